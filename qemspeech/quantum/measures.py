@@ -1,0 +1,126 @@
+"""κ, μ and η: the properties of a matrix that the paper's running times depend on."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qemspeech.arrays import Array
+from qemspeech.errors import ParameterError
+
+P_STEPS = 10  # μ tries p = 0, 0.1 … 1
+BLOCK_ROWS = 4096
+
+
+class MatrixMeasures:
+    """The measures of one matrix V (n, d), which share their intermediate results."""
+
+    def __init__(self, matrix: ArrayLike) -> None:
+        self.rows = np.asarray(matrix)
+        if self.rows.ndim != 2 or not np.isfinite(self.rows).all() or not self.rows.any():
+            raise ParameterError("Expected a finite matrix with at least one non-zero entry.")
+        if self.rows.dtype != np.float32:
+            self.rows = self.rows.astype(float, copy=False)
+        self._blocks = [self.rows[at : at + BLOCK_ROWS] for at in range(0, len(self.rows), BLOCK_ROWS)]
+
+    @cached_property
+    def _gram(self) -> Array:
+        doubles = (block.astype(float, copy=False) for block in self._blocks)
+        return np.asarray(sum(block.T @ block for block in doubles))
+
+    @cached_property
+    def _singular_values(self) -> Array:
+        """The non-zero ones, ascending."""
+        squares = np.linalg.eigvalsh(self._gram)
+        if squares[0] > 1e-8 * squares[-1]:
+            return np.sqrt(squares)
+        # Squaring has lost the small ones, so take the slow way.
+        values = np.linalg.svd(self.rows.astype(float), compute_uv=False)[::-1]
+        return values[values > values[-1] * self.rows.shape[1] * np.finfo(self.rows.dtype).eps]
+
+    @cached_property
+    def _squared_norms(self) -> Array:
+        return np.einsum("ij,ij->i", self.rows, self.rows).astype(float)
+
+    @cached_property
+    def _power_sums(self) -> tuple[Array, Array, Array]:
+        """For each p, the largest sum of |v|^2p in a row and in a column, and of |v|^4p in a column."""
+        d = self.rows.shape[1]
+        by_row, by_column, squared = np.zeros(P_STEPS + 1), *np.zeros((2, P_STEPS + 1, d))
+        for block in self._blocks:
+            columns = np.abs(block.T, order="C")
+            power, factor = (columns > 0).astype(block.dtype), columns ** block.dtype.type(2 / P_STEPS)
+            for step in range(P_STEPS + 1):
+                by_row[step] = max(by_row[step], power.sum(axis=0).max())
+                by_column[step] += power.sum(axis=1)
+                squared[step] += np.vecdot(power, power)
+                power *= factor
+        return by_row, by_column.max(axis=1), squared.max(axis=1)
+
+    @property
+    def kappa(self) -> float:
+        return float(self._singular_values[-1] / self._singular_values[0])
+
+    @property
+    def eta(self) -> float:
+        norms = self._squared_norms
+        return float(norms.max() / norms[norms > 0].min())
+
+    @property
+    def mu_frobenius(self) -> float:
+        return float(np.linalg.norm(self._singular_values) / self._singular_values[-1])
+
+    @property
+    def mu(self) -> float:
+        by_row, by_column, _ = self._power_sums
+        mixed = math.sqrt((by_row * by_column[::-1]).min())
+        return min(self.mu_frobenius, mixed / float(self._singular_values[-1]))
+
+    @property
+    def mu_of_outer_products(self) -> float:
+        # A row of V′ has the squared power sum of its row of V. By Cauchy-Schwarz the heaviest
+        # column of V′ is one that holds the squares of a column of V.
+        by_row, _, squared = self._power_sums
+        mixed = math.sqrt((by_row**2 * squared[::-1]).min())
+        return min(float(np.linalg.norm(self._squared_norms)), mixed) / self._outer_spectral_norm()
+
+    def _outer_spectral_norm(self) -> float:
+        """‖V′‖₂ by power iteration on X ↦ Σ (vᵀXv)·vvᵀ, which is V′ᵀV′ acting on a d × d matrix."""
+        tolerance = 1e-6 if self.rows.dtype == np.float32 else 1e-12
+        image, previous = self._gram, 0.0
+        for _ in range(1000):
+            direction = (image / np.linalg.norm(image)).astype(self.rows.dtype)
+            image = np.zeros_like(image)
+            for block in self._blocks:
+                image += (block.T * np.vecdot(block @ direction, block)) @ block
+            eigenvalue = float(np.linalg.norm(image))
+            if eigenvalue - previous <= tolerance * eigenvalue:
+                break
+            previous = eigenvalue
+        return math.sqrt(eigenvalue)
+
+
+def kappa(matrix: ArrayLike) -> float:
+    """The largest singular value over the smallest non-zero one."""
+    return MatrixMeasures(matrix).kappa
+
+
+def mu(matrix: ArrayLike) -> float:
+    """min(‖M‖_F, √(s₂ₚ(M)·s₂₍₁₋ₚ₎(Mᵀ))) over p = 0, 0.1 … 1, with M scaled to ‖M‖₂ = 1."""
+    return MatrixMeasures(matrix).mu
+
+
+def mu_frobenius(matrix: ArrayLike) -> float:
+    """The first term of μ alone: ‖M‖_F/‖M‖₂."""
+    return MatrixMeasures(matrix).mu_frobenius
+
+
+def mu_of_outer_products(matrix: ArrayLike) -> float:
+    """μ(V′), where row i of V′ is vec(vᵢvᵢᵀ), without building that n × d² matrix."""
+    return MatrixMeasures(matrix).mu_of_outer_products
+
+
+def eta(matrix: ArrayLike) -> float:
+    """The largest squared row norm, once the shortest non-zero row has norm 1."""
+    return MatrixMeasures(matrix).eta

@@ -1,0 +1,52 @@
+"""Vector-state tomography: a classical description of a real unit vector from measurements of it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qemspeech.arrays import Array
+from qemspeech.errors import ParameterError
+from qemspeech.quantum.estimate import Estimate, require_positive
+
+MAX_SHOTS = 2**62  # NumPy counts draws in 64-bit integers
+
+
+def l2_tomography(state: ArrayLike, *, error: float, rng: np.random.Generator) -> Estimate:
+    """Unit vectors within `error` of `state` (..., d) in the ℓ2 norm, from twice 36·d·ln d/error² shots."""
+    vectors = _unit_vectors(state)
+    return _measure(vectors, vectors.shape[-1], error, rng)
+
+
+def linf_tomography(state: ArrayLike, *, error: float, rng: np.random.Generator) -> Estimate:
+    """Unit vectors within `error` of `state` (..., d) in every entry, from twice 36·ln d/error² shots."""
+    return _measure(_unit_vectors(state), 1, error, rng)
+
+
+def _unit_vectors(state: ArrayLike) -> Array:
+    vectors = np.atleast_1d(np.asarray(state, dtype=float))
+    norms = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    if not np.all(np.abs(norms - 1) < 1e-5):
+        raise ParameterError("Tomography takes unit vectors: divide each by its norm.")
+    return vectors / norms
+
+
+def _measure(vectors: Array, shot_factor: int, error: float, rng: np.random.Generator) -> Estimate:
+    require_positive("error", error)
+    d = vectors.shape[-1]
+    wanted = 36 * shot_factor * math.log(max(d, 2)) / error / error
+    if wanted > MAX_SHOTS:
+        raise ParameterError(f"Tomography to {error:.3g} needs over 2^62 shots. Allow a larger error.")
+    shots = math.ceil(wanted)
+    frequencies = _counts(vectors**2, shots, rng) / shots
+    magnitudes = np.sqrt(frequencies)
+    # Interfering the state with its measured magnitudes reveals the signs.
+    interference = np.concatenate([vectors + magnitudes, vectors - magnitudes], axis=-1) ** 2
+    agreeing = _counts(interference, shots, rng)[..., :d]
+    return Estimate(np.where(agreeing > 0.4 * frequencies * shots, magnitudes, -magnitudes), 2 * shots)
+
+
+def _counts(intensities: Array, shots: int, rng: np.random.Generator) -> Array:
+    return rng.multinomial(shots, intensities / intensities.sum(axis=-1, keepdims=True))
