@@ -1,0 +1,49 @@
+"""Bounded noise, and the projection that repairs it without breaking its bound."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qemspeech.arrays import Array
+
+WEIGHT_FLOOR = 1e-6
+
+
+def truncated_normal(limit: float, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Unit normal draws conditioned on ±`limit`.
+
+    By rejection: importing and calling SciPy's truncnorm takes longer than the fits that it would serve.
+    """
+    if limit == 0:
+        return np.zeros(shape)
+    draws, pending = np.empty(math.prod(shape)), np.arange(math.prod(shape))
+    while pending.size:
+        if limit < 1.25:  # where uniform proposals are accepted more often than normal ones
+            proposed = rng.uniform(-limit, limit, pending.size)
+            accepted = rng.random(pending.size) < np.exp(-0.5 * proposed**2)
+        else:
+            proposed = rng.standard_normal(pending.size)
+            accepted = np.abs(proposed) < limit
+        draws[pending] = proposed
+        pending = pending[~accepted]
+    return draws.reshape(shape)
+
+
+def jitter(vectors: Array, bound: float, rng: np.random.Generator) -> Array:
+    """Move each vector along the last axis by less than `bound`, in the paper's way."""
+    return vectors + truncated_normal(bound / math.sqrt(vectors.shape[-1]), vectors.shape, rng)
+
+
+def onto_simplex(vectors: Array, floor: float) -> Array:
+    """The nearest points (..., k) that sum to 1 with no entry under `floor`."""
+    k = vectors.shape[-1]
+    descending = np.sort(vectors - floor)[..., ::-1]
+    shifts = (descending.cumsum(axis=-1) - (1 - k * floor)) / np.arange(1, k + 1)
+    return np.maximum(vectors - shifts.max(axis=-1, keepdims=True), floor)
+
+
+def valid_weights(noisy: Array, exact: Array) -> Array:
+    """Noisy weights as a distribution. `exact` lies in the target set, so they end no farther from it."""
+    return onto_simplex(noisy, min(WEIGHT_FLOOR, float(exact.min())))

@@ -1,0 +1,216 @@
+"""The shapes that a Gaussian's covariance can take.
+
+Stored covariances have scikit-learn's shapes. Expanded ones have an entry per component: (k, d)
+variances for the axis-aligned types, (k, d, d) for matrices.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.choices import COVARIANCES
+from qemspeech.mixture.bounded import jitter, truncated_normal
+from qemspeech.mixture.family import MAX_FLOAT32_CANCELLATION, Density, LinearDensity
+from qemspeech.mixture.options import FitOptions, require_choice, require_number
+from qemspeech.mixture.thresholds import collapsed, threshold
+
+LOG_2PI = math.log(2 * math.pi)
+
+
+class Covariance(ABC):
+    is_matrix = False
+    is_learned = True
+
+    @abstractmethod
+    def shape(self, k: int, d: int) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def free_parameters(self, k: int, d: int) -> int: ...
+
+    @abstractmethod
+    def expand(self, covariances: Array, k: int, d: int) -> Array: ...
+
+    @abstractmethod
+    def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
+        """Stored covariances from expanded scatter about the means."""
+
+    @abstractmethod
+    def perturb(self, covariances: Array, d: int, bound: float, rng: np.random.Generator) -> Array:
+        """Noise that moves each d × d matrix by less than `bound` in the Frobenius norm."""
+
+    @abstractmethod
+    def constrain(self, covariances: Array, options: FitOptions) -> Array: ...
+
+    @abstractmethod
+    def density(self, log_weights: Array, means: Array, expanded: Array, dtype: Any) -> Density: ...
+
+    def outer(self, first: Array, second: Array) -> Array:
+        """Row-wise outer products, expanded."""
+        return first[:, :, None] * second[:, None, :] if self.is_matrix else first * second
+
+    def eigenvalues(self, expanded: Array) -> Array:
+        return np.linalg.eigvalsh(expanded) if self.is_matrix else expanded
+
+    def invert(self, values: Array) -> Array:
+        return np.linalg.inv(values) if self.is_matrix else 1 / values
+
+    def precision_roots(self, covariances: Array) -> Array:
+        """Upper-triangular U with U·Uᵀ = Σ⁻¹."""
+        if not self.is_matrix:
+            return 1 / np.sqrt(covariances)
+        try:
+            return np.triu(np.linalg.inv(np.linalg.cholesky(covariances)).mT)
+        except np.linalg.LinAlgError:
+            raise collapsed() from None
+
+
+class Diagonal(Covariance):
+    def shape(self, k: int, d: int) -> tuple[int, ...]:
+        return (k, d)
+
+    def free_parameters(self, k: int, d: int) -> int:
+        return math.prod(self.shape(k, d))
+
+    def expand(self, covariances: Array, k: int, d: int) -> Array:
+        return covariances
+
+    def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
+        return (scatter + prior_scatter) / (counts + prior_count)[:, None]
+
+    def perturb(self, covariances: Array, d: int, bound: float, rng: np.random.Generator) -> Array:
+        return jitter(covariances, bound, rng)
+
+    def constrain(self, covariances: Array, options: FitOptions) -> Array:
+        return threshold(covariances, options)
+
+    def density(self, log_weights: Array, means: Array, expanded: Array, dtype: Any) -> Density:
+        if not expanded.min() > 1e-300:
+            raise collapsed()
+        k, d = means.shape
+        coefficients = np.empty((k, 2 * d + 1))
+        np.divide(means, expanded, out=coefficients[:, :d])
+        np.divide(-0.5, expanded, out=coefficients[:, d:-1])
+        offsets = np.vecdot(coefficients[:, :d], means)
+        coefficients[:, -1] = log_weights - 0.5 * (offsets + np.log(expanded).sum(axis=1) + d * LOG_2PI)
+        return LinearDensity(coefficients.astype(_safe(dtype, offsets), copy=False))
+
+
+class Spherical(Diagonal):
+    def shape(self, k: int, d: int) -> tuple[int, ...]:
+        return (k,)
+
+    def expand(self, covariances: Array, k: int, d: int) -> Array:
+        return np.broadcast_to(covariances[:, None], (k, d))
+
+    def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
+        return super().pool(scatter, counts, prior_scatter, prior_count).mean(axis=1)
+
+    def perturb(self, covariances: Array, d: int, bound: float, rng: np.random.Generator) -> Array:
+        return covariances + truncated_normal(bound / math.sqrt(d), covariances.shape, rng)
+
+    def constrain(self, covariances: Array, options: FitOptions) -> Array:
+        return threshold(covariances[:, None], options)[:, 0]
+
+
+class SoftKMeans(Spherical):
+    """Equal weights and a fixed variance 1/(2β), which make responsibilities softmax(−β‖x − μ‖²)."""
+
+    is_learned = False
+
+    def __init__(self, beta: float) -> None:
+        require_number("beta", beta, 0, strict=True)
+        self.variance = 1 / (2 * beta)
+
+    def free_parameters(self, k: int, d: int) -> int:
+        return 0
+
+    def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
+        return np.full(len(counts), self.variance)
+
+    def perturb(self, covariances: Array, d: int, bound: float, rng: np.random.Generator) -> Array:
+        return covariances
+
+
+@dataclass(frozen=True)
+class WhitenedDensity:
+    """Each of `transforms` (k, d, d + 1) takes [x, 1] to a standard normal vector."""
+
+    transforms: Array
+    constants: Array
+
+    @property
+    def dtype(self) -> Any:
+        return self.transforms.dtype.type
+
+    def __call__(self, encoded: Array) -> Array:
+        logits = np.empty((len(self.transforms), encoded.shape[1]), self.dtype)
+        for transform, row in zip(self.transforms, logits, strict=True):
+            whitened = transform @ encoded
+            np.einsum("dn,dn->n", whitened, whitened, out=row)
+        logits *= -0.5
+        logits += self.constants[:, None]
+        return logits
+
+
+class Full(Covariance):
+    is_matrix = True
+
+    def shape(self, k: int, d: int) -> tuple[int, ...]:
+        return (k, d, d)
+
+    def free_parameters(self, k: int, d: int) -> int:
+        return math.prod(self.shape(k, d)) // d * (d + 1) // 2
+
+    def expand(self, covariances: Array, k: int, d: int) -> Array:
+        return np.broadcast_to(covariances, (k, d, d))
+
+    def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
+        return _symmetric(scatter + prior_scatter) / (counts + prior_count)[:, None, None]
+
+    def perturb(self, covariances: Array, d: int, bound: float, rng: np.random.Generator) -> Array:
+        noise = truncated_normal(bound / d, covariances.shape, rng)
+        return covariances + np.triu(noise) + np.triu(noise, 1).mT
+
+    def constrain(self, covariances: Array, options: FitOptions) -> Array:
+        if not (options.noisy or options.sigma_floor or options.kappa_max):
+            return covariances
+        values, axes = np.linalg.eigh(covariances)
+        return _symmetric((axes * threshold(values, options)[..., None, :]) @ axes.mT)
+
+    def density(self, log_weights: Array, means: Array, expanded: Array, dtype: Any) -> Density:
+        roots = self.precision_roots(expanded)
+        transforms = np.concatenate([roots.mT, -roots.mT @ means[:, :, None]], axis=2)
+        log_roots = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        # Correlation cancels digits as an offset does.
+        second_moments = means**2 + expanded.diagonal(axis1=1, axis2=2)
+        dtype = _safe(dtype, np.vecdot(second_moments, np.vecdot(roots, roots)))
+        constants = log_weights + log_roots - 0.5 * means.shape[1] * LOG_2PI
+        return WhitenedDensity(transforms.astype(dtype), constants.astype(dtype))
+
+
+class Tied(Full):
+    def shape(self, k: int, d: int) -> tuple[int, ...]:
+        return (d, d)
+
+    def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
+        return _symmetric(scatter.sum(axis=0) + prior_scatter) / (counts.sum() + prior_count)
+
+
+def covariance_named(name: str, beta: float = 1.0) -> Covariance:
+    require_choice("covariance_type", name, COVARIANCES)
+    types = {"diag": Diagonal, "full": Full, "tied": Tied, "spherical": Spherical}
+    return types[name]() if name in types else SoftKMeans(beta)
+
+
+def _symmetric(matrices: Array) -> Array:
+    return (matrices + matrices.mT) / 2
+
+
+def _safe(dtype: Any, cancellation: Array) -> Any:
+    return np.float64 if cancellation.max() > MAX_FLOAT32_CANCELLATION else dtype

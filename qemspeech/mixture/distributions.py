@@ -1,0 +1,197 @@
+"""The built-in base distributions. Except in Multinomial, columns are independent within a component."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.errors import ParameterError
+from qemspeech.mixture.bounded import onto_simplex
+from qemspeech.mixture.exponential import ExponentialFamily
+from qemspeech.mixture.options import require_number
+from qemspeech.mixture.state import Components
+
+EDGE = 1e-12  # how near a parameter may come to the edge of its domain
+
+
+def _log_factorial(x: Array) -> Array:
+    from scipy.special import gammaln
+
+    return gammaln(x + 1)
+
+
+def _are_counts(x: Array) -> bool:
+    return bool(np.all((x >= 0) & (x == np.floor(x))))
+
+
+@dataclass(frozen=True)
+class Poisson(ExponentialFamily):
+    """Counts, with parameter `rates`."""
+
+    def statistics(self, x: Array) -> Array:
+        return x
+
+    def log_base(self, x: Array) -> Array:
+        return -_log_factorial(x).sum(axis=1)
+
+    def natural(self, parameters: Components) -> tuple[Array, Array]:
+        return np.log(parameters["rates"]), parameters["rates"].sum(axis=1)
+
+    def from_moments(self, moments: Array) -> Components:
+        return {"rates": moments}
+
+    def project(self, parameters: Components) -> Components:
+        return {"rates": np.maximum(parameters["rates"], EDGE)}
+
+    def supports(self, x: Array) -> bool:
+        """Values must be whole numbers from 0."""
+        return _are_counts(x)
+
+    def coordinates(self, x: Array) -> Array:
+        return np.sqrt(x)  # evens out the variance
+
+    def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
+        return rng.poisson(parameters["rates"])
+
+
+@dataclass(frozen=True)
+class Binomial(ExponentialFamily):
+    """Successes out of `trials`, with parameter `probabilities`."""
+
+    trials: int
+
+    def __post_init__(self) -> None:
+        require_number("trials", self.trials, 1, whole=True)
+
+    def statistics(self, x: Array) -> Array:
+        return x
+
+    def log_base(self, x: Array) -> Array:
+        return (math.lgamma(self.trials + 1) - _log_factorial(x) - _log_factorial(self.trials - x)).sum(
+            axis=1
+        )
+
+    def natural(self, parameters: Components) -> tuple[Array, Array]:
+        log_failure = np.log1p(-parameters["probabilities"])
+        return np.log(parameters["probabilities"]) - log_failure, -self.trials * log_failure.sum(axis=1)
+
+    def from_moments(self, moments: Array) -> Components:
+        return {"probabilities": moments / self.trials}
+
+    def project(self, parameters: Components) -> Components:
+        return {"probabilities": np.clip(parameters["probabilities"], EDGE, 1 - EDGE)}
+
+    def supports(self, x: Array) -> bool:
+        """Values must be whole numbers from 0 to the number of trials."""
+        return _are_counts(x) and bool(x.max() <= self.trials)
+
+    def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
+        return rng.binomial(self.trials, parameters["probabilities"])
+
+
+@dataclass(frozen=True)
+class Bernoulli(Binomial):
+    """Zeros and ones: a binomial of one trial."""
+
+    trials: int = 1
+
+
+@dataclass(frozen=True)
+class Multinomial(ExponentialFamily):
+    """Rows of counts with any totals, with parameter `probabilities`. Only sampling needs `trials`."""
+
+    trials: int | None = None
+
+    def statistics(self, x: Array) -> Array:
+        return x
+
+    def log_base(self, x: Array) -> Array:
+        return _log_factorial(x.sum(axis=1)) - _log_factorial(x).sum(axis=1)
+
+    def natural(self, parameters: Components) -> tuple[Array, Array]:
+        return np.log(parameters["probabilities"]), np.zeros(len(parameters["probabilities"]))
+
+    def from_moments(self, moments: Array) -> Components:
+        return {"probabilities": self.coordinates(moments)}
+
+    def project(self, parameters: Components) -> Components:
+        return {"probabilities": onto_simplex(parameters["probabilities"], EDGE)}
+
+    def supports(self, x: Array) -> bool:
+        """Values must be whole numbers from 0."""
+        return _are_counts(x)
+
+    def coordinates(self, x: Array) -> Array:
+        return x / np.maximum(x.sum(axis=1, keepdims=True), 1e-300)
+
+    def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
+        if self.trials is None:
+            raise ParameterError("Sampling needs the total of a row: use Multinomial(trials=...).")
+        return rng.multinomial(self.trials, parameters["probabilities"])
+
+    def free_parameters(self, parameters: Components) -> int:
+        return parameters["probabilities"][:, 1:].size
+
+
+@dataclass(frozen=True)
+class Exponential(ExponentialFamily):
+    """Waiting times, with parameter `scales`: the means, or inverse rates."""
+
+    def statistics(self, x: Array) -> Array:
+        return x
+
+    def log_base(self, x: Array) -> Array:
+        return np.zeros(len(x))
+
+    def natural(self, parameters: Components) -> tuple[Array, Array]:
+        return -1 / parameters["scales"], np.log(parameters["scales"]).sum(axis=1)
+
+    def from_moments(self, moments: Array) -> Components:
+        return {"scales": moments}
+
+    def project(self, parameters: Components) -> Components:
+        return {"scales": np.maximum(parameters["scales"], EDGE)}
+
+    def supports(self, x: Array) -> bool:
+        """Values must not be negative."""
+        return bool(x.min() >= 0)
+
+    def coordinates(self, x: Array) -> Array:
+        return np.cbrt(x)  # close to normal
+
+    def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
+        return rng.exponential(parameters["scales"])
+
+
+@dataclass(frozen=True)
+class LogNormal(ExponentialFamily):
+    """Positive values whose logarithms are normal, with their `means` and `variances`."""
+
+    def statistics(self, x: Array) -> Array:
+        logs = np.log(x)
+        return np.hstack([logs, logs**2])
+
+    def log_base(self, x: Array) -> Array:
+        return -(np.log(x) + 0.5 * math.log(2 * math.pi)).sum(axis=1)
+
+    def natural(self, parameters: Components) -> tuple[Array, Array]:
+        means, variances = parameters["means"], parameters["variances"]
+        log_partition = 0.5 * (means**2 / variances + np.log(variances)).sum(axis=1)
+        return np.hstack([means / variances, -0.5 / variances]), log_partition
+
+    def from_moments(self, moments: Array) -> Components:
+        means, squares = np.hsplit(moments, 2)
+        return {"means": means, "variances": squares - means**2}
+
+    def supports(self, x: Array) -> bool:
+        """Values must be above 0."""
+        return bool(x.min() > 0)
+
+    def coordinates(self, x: Array) -> Array:
+        return np.log(x)
+
+    def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
+        return rng.lognormal(parameters["means"], np.sqrt(parameters["variances"]))

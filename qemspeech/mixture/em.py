@@ -1,0 +1,103 @@
+"""The one EM loop. Classical EM is this loop with no noise and no thresholds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qemspeech.errors import ParameterError
+from qemspeech.mixture.family import Family
+from qemspeech.mixture.noise import noisy_step
+from qemspeech.mixture.options import NO_NOISE
+from qemspeech.mixture.state import Mixture, Statistics
+from qemspeech.mixture.steps import Problem, e_step, log_prior, m_step
+
+
+class Distance(NamedTuple):
+    """The three norms that the paper bounds, the last two at their largest over the components."""
+
+    weights: float = 0.0
+    means: float = 0.0
+    covariances: float = 0.0
+
+    @classmethod
+    def between(cls, family: Family, first: Mixture, second: Mixture) -> Distance:
+        weights = float(np.linalg.norm(first.weights - second.weights))
+        return cls(weights, *family.distances(first.components, second.components))
+
+
+class Iteration(NamedTuple):
+    """A model's mean log-likelihood, that plus its log-prior per row, and the noise that went into it."""
+
+    log_likelihood: float
+    objective: float
+    error: Distance
+
+
+@dataclass(frozen=True)
+class Run:
+    """EM from one start. `history[0]` describes the start, and `history[t]` the model after t steps."""
+
+    start: Mixture
+    mixture: Mixture
+    history: list[Iteration]
+    converged: bool
+
+    @property
+    def n_iter(self) -> int:
+        return len(self.history) - 1
+
+    @property
+    def objective(self) -> float:
+        return self.history[-1].objective
+
+
+def run_em(
+    problem: Problem,
+    start: Mixture,
+    rng: np.random.Generator,
+    *,
+    previous: float = -math.inf,
+    observe: Callable[[int, Iteration], None] | None = None,
+) -> Run:
+    """Iterate from `start`. `previous` is the objective one step before it, when a fit is resumed."""
+    family, options = problem.family, problem.options
+    mixture, error = start, Distance()
+    statistics = e_step(problem.rows, family, mixture)
+    history = [_assess(problem, mixture, statistics, error)]
+    for step in range(1, options.max_iter + 1):
+        updated = exact = m_step(problem, statistics.sums)
+        if options.noisy:
+            updated = noisy_step(problem, mixture, statistics.sums, exact, rng)
+            error = Distance.between(family, updated, exact)
+        mixture = Mixture(updated.weights, family.constrain(updated.components))
+        statistics = e_step(problem.rows, family, mixture)
+        history.append(_assess(problem, mixture, statistics, error))
+        if observe:
+            observe(step, history[-1])
+        # As in scikit-learn, which the paper ran on, the step after the small change is still taken.
+        if abs(history[-2].objective - previous) < options.tol:
+            return Run(start, mixture, history, converged=True)
+        previous = history[-2].objective
+    return Run(start, mixture, history, converged=False)
+
+
+def drift(problem: Problem, run: Run) -> Distance:
+    """How far `run` ended from EM with the same start, thresholds and number of steps, but no noise."""
+    if not problem.options.noisy:
+        return Distance()
+    options = replace(problem.options, **NO_NOISE, tol=0.0, max_iter=run.n_iter)
+    exact = run_em(replace(problem, options=options), run.start, np.random.default_rng(0))
+    return Distance.between(problem.family, run.mixture, exact.mixture)
+
+
+def _assess(problem: Problem, mixture: Mixture, statistics: Statistics, error: Distance) -> Iteration:
+    weight = problem.rows.summary.weight
+    if not math.isfinite(statistics.log_likelihood):
+        raise ParameterError("The likelihood overflowed. Scale the data to about unit variance.")
+    objective = (statistics.log_likelihood + log_prior(problem, mixture)) / weight
+    return Iteration(statistics.log_likelihood / weight, objective, error)

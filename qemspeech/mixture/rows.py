@@ -1,0 +1,109 @@
+"""The data as blocks of rows, so that working memory doesn't grow with n."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.errors import ParameterError
+
+BLOCK_ROWS = 4096
+MAX_CACHED_VALUES = 2**22  # below this many entries, encoding once is worth its memory
+
+T = TypeVar("T")
+Encoder: TypeAlias = Callable[[Array, Any], Array]
+
+
+@dataclass
+class Block:
+    """Consecutive rows, the first of which is row `start` of the data."""
+
+    x: Array
+    weights: Array | None
+    start: int
+    _encoded: dict[tuple[Encoder, Any], Array] = field(default_factory=dict)
+
+    def encoded(self, encode: Encoder, dtype: Any) -> Array:
+        if (encode, dtype) not in self._encoded:
+            self._encoded[encode, dtype] = encode(self.x, dtype)
+        return self._encoded[encode, dtype]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Total weight, and each column's mean and variance. Adding two merges them."""
+
+    weight: float
+    mean: Array
+    variance: Array
+
+    @classmethod
+    def of(cls, block: Block) -> Summary:
+        weights = np.ones(len(block.x)) if block.weights is None else block.weights
+        total = float(weights.sum())
+        shares = weights / (total or 1)
+        # Measuring from a row keeps a constant column exactly constant.
+        origin = block.x[0].astype(float)
+        with np.errstate(invalid="ignore", over="ignore"):
+            offsets = block.x - origin
+            mean = shares @ offsets
+            offsets -= mean
+            variance = shares @ np.square(offsets, out=offsets)
+        if not np.isfinite(variance).all():
+            raise ParameterError("Input X contains NaN, infinity or a value too large to square.")
+        return cls(total, origin + mean, variance)
+
+    def __add__(self, other: Summary) -> Summary:
+        total = self.weight + other.weight
+        share, gap = other.weight / (total or 1), other.mean - self.mean
+        variance = (1 - share) * (self.variance + share * gap**2) + share * other.variance
+        return Summary(total, self.mean + share * gap, variance)
+
+
+class Rows:
+    """An (n, d) array, in memory or memory-mapped, with optional weights (n,)."""
+
+    def __init__(self, x: Any, weights: Array | None = None, *, start: int = 0) -> None:
+        self.x, self.weights, self.start = x, weights, start
+        self.n, self.d = x.shape
+        self.dtype = np.float32 if x.dtype == np.float32 else np.float64
+        self._kept: list[Block] = []
+
+    def blocks(self) -> Iterator[Block]:
+        if not self._kept and self.n * self.d <= MAX_CACHED_VALUES:
+            self._kept = list(self._cut())
+        return iter(self._kept) if self._kept else self._cut()
+
+    def _cut(self) -> Iterator[Block]:
+        for at in range(0, self.n, BLOCK_ROWS):
+            span = slice(at, at + BLOCK_ROWS)
+            weights = None if self.weights is None else self.weights[span]
+            yield Block(np.asarray(self.x[span]), weights, self.start + at)
+
+    def total(self, task: Callable[[Block], T]) -> T:
+        """The sum of `task` over all blocks."""
+        return reduce(operator.add, map(task, self.blocks()))
+
+    def collect(self, task: Callable[[Block], Array]) -> Array:
+        """The results of `task` for all blocks, joined along their first axis."""
+        return np.concatenate([task(block) for block in self.blocks()])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Rows:
+        """At most `size` rows of positive weight, in memory."""
+        if self.weights is None and self.n <= size and isinstance(self.x, np.ndarray):
+            return self
+        positive = None if self.weights is None else np.flatnonzero(self.weights)
+        count = self.n if positive is None else len(positive)
+        chosen = np.arange(count) if count <= size else np.sort(rng.choice(count, size, replace=False))
+        chosen = chosen if positive is None else positive[chosen]
+        return Rows(np.asarray(self.x[chosen]), None if self.weights is None else self.weights[chosen])
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.total(Summary.of)
