@@ -1,0 +1,79 @@
+"""Steps that the front ends share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from qemspeech.arrays import Array
+
+FRAME, HOP, FFT_SIZE = 400, 160, 512  # 25 ms every 10 ms
+FRAMES_PER_SECOND = 100
+PRE_EMPHASIS = np.float32(0.97)
+BLOCK_FRAMES = 256  # spectra of this many frames stay in the processor's cache
+
+
+def frame_count(samples: Array) -> int:
+    """Enough frames to cover every sample."""
+    return 1 + max(0, -(-(len(samples) - FRAME) // HOP))
+
+
+def excerpt(samples: Array, start: int, stop: int) -> Array:
+    """samples[start:stop] as a new array, with zeros outside the recording."""
+    piece = np.zeros(stop - start, samples.dtype)
+    inside = samples[max(start, 0) : stop]
+    piece[max(-start, 0) :][: len(inside)] = inside
+    return piece
+
+
+def windows(signal: Array, length: int, hop: int) -> Array:
+    """Overlapping frames (count, length), as a view."""
+    count = (len(signal) - length) // hop + 1
+    return as_strided(signal, (count, length), (hop * signal.itemsize, signal.itemsize), writeable=False)
+
+
+def emphasised_frames(samples: Array) -> Iterator[Array]:
+    """Blocks of pre-emphasised frames, the last frame padded with zeros."""
+    count = frame_count(samples)
+    for first in range(0, count, BLOCK_FRAMES):
+        start, stop = first * HOP, (min(first + BLOCK_FRAMES, count) - 1) * HOP + FRAME
+        piece = excerpt(samples, start - 1, stop)
+        emphasised = piece[1:] - PRE_EMPHASIS * piece[:-1]
+        emphasised[len(samples) - start :] = 0
+        yield windows(emphasised, FRAME, HOP)
+
+
+def power_spectra(frames: Array, size: int = FFT_SIZE) -> Array:
+    """|FFT|²/size of each frame."""
+    padded = np.zeros((len(frames), size), np.float32)
+    padded[:, : frames.shape[1]] = frames
+    # With the default norm, NumPy takes a float64 path that is ten times slower.
+    parts = np.fft.rfft(padded, norm="ortho").view(np.float32)
+    np.square(parts, out=parts)
+    return parts[:, ::2] + parts[:, 1::2]
+
+
+def triangles(corners: Array, positions: Array) -> Array:
+    """Filters (positions, len(corners) − 2), each rising to 1 between its neighbours' peaks."""
+    rising = (positions[:, None] - corners[:-2]) / np.diff(corners)[:-1]
+    falling = (corners[2:] - positions[:, None]) / np.diff(corners)[1:]
+    return np.maximum(np.minimum(rising, falling), 0)
+
+
+def cosine_basis(bands: int, count: int) -> Array:
+    """The first `count` vectors of the orthonormal DCT-II, as columns."""
+    basis = np.cos(np.outer(np.arange(bands) + 0.5, np.arange(count)) * np.pi / bands)
+    return basis / np.linalg.norm(basis, axis=0)
+
+
+def standardised(values: Array) -> Array:
+    """Each column at mean 0 and variance 1; a constant one stays at 0."""
+    centred = values - values.mean(axis=0, dtype=float).astype(values.dtype)
+    spread = np.sqrt(np.square(centred).mean(axis=0, dtype=float))
+    return centred / np.maximum(spread, 1e-6).astype(values.dtype)
+
+
+def deltas(values: Array) -> Array:
+    """The slope of each column by regression over ±2 frames, with the edges repeated."""
+    padded = np.concatenate([values[:1], values[:1], values, values[-1:], values[-1:]])
+    return (padded[3:-1] - padded[1:-3] + 2 * (padded[4:] - padded[:-4])) / 10

@@ -1,0 +1,81 @@
+"""The two libraries that decode audio, each as a stream of blocks."""
+
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from qemspeech.arrays import Array
+
+BLOCK_VALUES = 2**21
+# Playlists and the like would have FFmpeg open other files or addresses, so only these may be probed.
+CONTAINERS = "aac,aiff,amr,asf,au,caf,flac,matroska,mov,mp3,nistsphere,ogg,w64,wav"
+
+
+class Undecodable(Exception):
+    """The library's own account of why it gave up."""
+
+
+class Chunk(NamedTuple):
+    samples: Array  # (frames, channels), float32
+    rate: int
+    declared_seconds: float  # of the whole file; 0 when the header doesn't say
+
+
+def read_with_sndfile(stream: Any) -> Iterator[Chunk]:
+    import soundfile
+
+    stream.seek(0)
+    try:
+        with soundfile.SoundFile(_Nameless(stream)) as sound:
+            if sound.frames >= 2**62:
+                raise Undecodable("no length in the header")
+            seconds = sound.frames / sound.samplerate
+            # libsndfile converts 16-bit samples to floats more slowly than NumPy does.
+            dtype = "int16" if sound.subtype == "PCM_16" else "float32"
+            while len(block := sound.read(BLOCK_VALUES // sound.channels, dtype, always_2d=True)):
+                samples = block * np.float32(2**-15) if dtype == "int16" else block
+                yield Chunk(samples, sound.samplerate, seconds)
+    except soundfile.SoundFileError as error:
+        raise Undecodable(getattr(error, "error_string", error)) from error
+
+
+def read_with_av(stream: IO[bytes]) -> Iterator[Chunk]:
+    import av
+
+    stream.seek(0)
+    options = {"format_whitelist": CONTAINERS, "protocol_whitelist": "none"}
+    try:
+        with av.open(_Nameless(stream), "r", options=options, metadata_errors="ignore") as container:
+            if not container.streams.audio:
+                raise Undecodable("it has no sound track")
+            # A bare MP3 or AAC stream only has a guess at its length, from the first frames' bit rate.
+            guessed = container.format.name in ("mp3", "aac") and not container.streams.audio[0].start_time
+            seconds = 0 if guessed else (container.duration or 0) / av.time_base
+            to_float = av.AudioResampler(format="fltp")
+            pending: list[Array] = []
+            values = rate = 0
+            for coded in container.decode(audio=0):
+                for frame in to_float.resample(coded):
+                    pending.append(frame.to_ndarray())
+                    values, rate = values + pending[-1].size, frame.sample_rate
+                if values >= BLOCK_VALUES:
+                    yield Chunk(np.hstack(pending).T, rate, seconds)
+                    pending, values = [], 0
+            if pending:
+                yield Chunk(np.hstack(pending).T, rate, seconds)
+    except (av.FFmpegError, ValueError, OSError) as error:
+        raise Undecodable(getattr(error, "strerror", None) or error) from error
+
+
+class _Nameless:
+    """Hides a file's name, from which both libraries would guess its format."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self.read, self.tell = stream, stream.read, stream.tell
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        try:
+            return self._stream.seek(offset, whence)
+        except (OSError, ValueError, OverflowError):  # a damaged header; raising would cross C code
+            return -1
