@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -59,6 +60,17 @@ def locked(path: PathLike) -> Iterator[None]:
         lock.release()
 
 
+def require_writable(folder: PathLike) -> None:
+    """Fail before a long run rather than after it."""
+    probe = scratch_beside(Path(folder) / "probe")
+    try:
+        probe.parent.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+
+
 def _unwritable(path: PathLike, error: OSError) -> QemSpeechError:
     cause = error.strerror or error
     return QemSpeechError(f"{path}: can't be written ({cause}). Choose another path, or free some space.")
@@ -70,7 +82,9 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def write_json(path: PathLike, value: Any) -> None:
-    write_text(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
+    text = json.dumps(value, indent=1, ensure_ascii=False)
+    # A list of numbers reads better on one line.
+    write_text(path, re.sub(r"\[\n[-+\d.e,\s]+\]", lambda match: "".join(match[0].split()), text) + "\n")
 
 
 def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -34,9 +34,7 @@ def job_count(jobs: int | None) -> int:
 
 
 @contextmanager
-def workers(
-    jobs: int | None = None, scheduler: str | None = None, *, processes: bool = False
-) -> Iterator[Mapper]:
+def workers(jobs: int | None = None, scheduler: str | None = None, *, processes: bool = False) -> Iterator[Mapper]:
     """A lazy, ordered `map`. Processes take half a second to start, so only long runs ask for them."""
     count = job_count(jobs)
     _reuse_memory()
@@ -61,9 +59,7 @@ def workers(
                 pool.shutdown(cancel_futures=True)
 
 
-def _in_order(
-    submit: Callable[..., Any], ahead: int, task: Callable[[Any], T], items: Iterable[Any]
-) -> Iterator[T]:
+def _in_order(submit: Callable[..., Any], ahead: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
     pending: deque[Any] = deque()
     for item in items:
         pending.append(submit(task, item))

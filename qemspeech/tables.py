@@ -51,17 +51,13 @@ class Table:
         )
         columns = "".join("r" if numeric else "l" for numeric in self._numeric)
         rule = r"\hline"
-        return "\n".join(
-            [rf"\begin{{tabular}}{{{columns}}}", rule, head, rule, *body, rule, "\\end{tabular}\n"]
-        )
+        return "\n".join([rf"\begin{{tabular}}{{{columns}}}", rule, head, rule, *body, rule, "\\end{tabular}\n"])
 
     def html(self) -> str:
         classes = [' class="number"' if numeric else "" for numeric in self._numeric]
 
         def line(tag: str, row: Sequence[str]) -> str:
-            cells = (
-                f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for cell, kind in zip(row, classes, strict=True)
-            )
+            cells = (f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for cell, kind in zip(row, classes, strict=True))
             return f"<tr>{''.join(cells)}</tr>\n"
 
         body = "".join(line("td", row) for row in self.rows)

@@ -24,11 +24,7 @@ def suits_sndfile(head: bytes) -> bool:
 
 
 def is_web_page(head: bytes) -> bool:
-    return (
-        head.lstrip(b"\xef\xbb\xbf \t\r\n")
-        .lower()
-        .startswith((b"<!", b"<html", b"<?xml", b"<head", b"<body"))
-    )
+    return head.lstrip(b"\xef\xbb\xbf \t\r\n").lower().startswith((b"<!", b"<html", b"<?xml", b"<head", b"<body"))
 
 
 def is_recording(path: Path) -> bool:

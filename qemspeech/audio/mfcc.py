@@ -30,9 +30,7 @@ def _matrices() -> tuple[Array, Array]:
 def paper_features(samples: Array) -> Array:
     """(frames, 40): 20 standardised MFCCs and their deltas. Standardising makes a lifter pointless."""
     bank, basis = _matrices()
-    energies = np.concatenate(
-        [frames.power_spectra(block) @ bank for block in frames.emphasised_frames(samples)]
-    )
+    energies = np.concatenate([frames.power_spectra(block) @ bank for block in frames.emphasised_frames(samples)])
     energies[energies == 0] = ZERO_ENERGY
     cepstra = frames.standardised(np.log(energies, out=energies) @ basis)
     return np.hstack([cepstra, frames.deltas(cepstra)])

@@ -1,1 +1,123 @@
-COMMANDS = ()
+"""reproduce, demo, sweep and resources."""
+
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import qemspeech
+from qemspeech.cli import shared
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)
+
+
+def _print_record(record: dict[str, Any], results_dir: str, *, claims: bool) -> None:
+    from qemspeech.experiment import result_tables
+
+    verdicts = [f"{each['verdict']:<15} {each['claim']}: {each['ours']}" for each in record["claims"]]
+    shared.print_sections(
+        _paragraph(result_tables.data_notice(record["data"])),
+        result_tables.accuracy_table(record).text(),
+        result_tables.table_1(record).text(),
+        "\n".join(textwrap.fill(line, 110, subsequent_indent=" " * 18) for line in verdicts) if claims else "",
+        f"Open {Path(results_dir) / 'report.html'} for the report.",
+    )
+
+
+@click.command()
+@shared.data_dir
+@shared.results_dir
+@click.option("--seeds", default=10, help="How many seeds, counted from 0.")
+@shared.jobs
+@shared.scheduler
+def reproduce(data_dir: str, **options: Any) -> None:
+    """Run the paper's experiment and judge its claims."""
+    _print_record(qemspeech.reproduce(data_dir, **options), options["results_dir"], claims=True)
+
+
+@click.command()
+@click.option("--results-dir", default="demo-results", metavar="DIR", help="Where the voices and results go.")
+@shared.jobs
+def demo(results_dir: str, jobs: int | None) -> None:
+    """Run the pipeline offline, on synthetic voices."""
+    record = qemspeech.demo(results_dir, jobs=jobs)
+    _print_record(record, record["results_dir"], claims=False)
+
+
+def _axis(name: str, kind: Callable[[str], Any], usual: str) -> Callable[[shared.F], shared.F]:
+    """An option that takes values between commas, or is repeated."""
+
+    def values(_context: click.Context, _option: click.Parameter, typed: tuple[str, ...]) -> list[Any]:
+        try:
+            return [kind(value.strip()) for text in typed for value in text.split(",")]
+        except ValueError as error:
+            raise click.BadParameter(f"give values between commas, such as {usual}") from error
+
+    return click.option(
+        f"--{name}",
+        multiple=True,
+        callback=values,
+        metavar="A,B,...",
+        help=f"Values to try.  [default: {usual}]",
+    )
+
+
+@click.command()
+@shared.data_dir
+@shared.results_dir
+@_axis("delta-mu", float, "0.5,1,2,4,8,16,32,64,128,256")
+@_axis("delta-theta", float, "0.038")
+@_axis("sigma-floor", float, "0.07")
+@_axis("kappa-max", shared.cap, "50")
+@_axis("noise", str, "truncated,l2,linf")
+@click.option("--seeds", default=5, help="How many seeds, counted from 0.")
+@click.option("--max-loss", default=0.01, help="Accuracy that may be lost against classical EM; 0.01 is one point.")
+@shared.fit_options("delta-mu", "delta-theta", "sigma-floor", "kappa-max", "noise", "seed")
+@shared.as_json
+@shared.jobs
+@shared.scheduler
+def sweep(data_dir: str, results_dir: str, as_json: bool, **options: Any) -> None:
+    """Find how much error QEM can take. A killed sweep resumes."""
+    from qemspeech.experiment import result_tables
+    from qemspeech.quantum.runtime import CAVEAT
+
+    summary = qemspeech.sweep(data_dir, results_dir=results_dir, **shared.given(options))
+    if as_json:
+        shared.print_json(summary)
+        return
+    shared.print_sections(
+        _paragraph(result_tables.data_notice(summary["data"])),
+        result_tables.sweep_table(summary).text(),
+        result_tables.breaks_table(summary).text(),
+        _paragraph(f"{result_tables.sweep_verdict(summary)} {CAVEAT}"),
+        f"Every cell is in {Path(results_dir) / 'sweep.csv'}.",
+    )
+
+
+@click.command()
+@shared.model
+@click.option("--delta-mu", type=float, help="Price this precision.  [default: the model's]")
+@click.option("--delta-theta", type=float, help="Price this precision.  [default: the model's]")
+@shared.as_json
+def resources(model: str, as_json: bool, **deltas: float | None) -> None:
+    """Evaluate the paper's running times for a model."""
+    from qemspeech.speakers.resources import cost_table, cost_verdict
+
+    summary = qemspeech.resources(model, **deltas)
+    if as_json:
+        shared.print_json(summary)
+        return
+    inputs = ", ".join(f"{name}={value:.4g}" for name, value in summary["inputs"].items())
+    shared.print_sections(
+        _paragraph(f"From the model's settings and its mean measurements: {inputs}"),
+        cost_table(summary).text(),
+        _paragraph(cost_verdict(summary)),
+        _paragraph(summary["caveat"]),
+    )
+
+
+COMMANDS = (reproduce, demo, sweep, resources)

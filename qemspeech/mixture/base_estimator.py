@@ -180,9 +180,7 @@ class BaseQEM(DensityMixin, BaseEstimator, ABC):
 def initial_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     array = check_array(value, dtype=float, ensure_2d=False, allow_nd=True, copy=True, input_name=name)
     if array.shape != shape:
-        raise ParameterError(
-            f"The parameter '{name}' should have the shape of {shape}, but got {array.shape}."
-        )
+        raise ParameterError(f"The parameter '{name}' should have the shape of {shape}, but got {array.shape}.")
     return array
 
 

@@ -204,8 +204,8 @@ class Tied(Full):
 
 def covariance_named(name: str, beta: float = 1.0) -> Covariance:
     require_choice("covariance_type", name, COVARIANCES)
-    types = {"diag": Diagonal, "full": Full, "tied": Tied, "spherical": Spherical}
-    return types[name]() if name in types else SoftKMeans(beta)
+    types = {"diag": Diagonal(), "full": Full(), "tied": Tied(), "spherical": Spherical()}
+    return types[name] if name in types else SoftKMeans(beta)
 
 
 def _symmetric(matrices: Array) -> Array:

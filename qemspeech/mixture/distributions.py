@@ -70,9 +70,7 @@ class Binomial(ExponentialFamily):
         return x
 
     def log_base(self, x: Array) -> Array:
-        return (math.lgamma(self.trials + 1) - _log_factorial(x) - _log_factorial(self.trials - x)).sum(
-            axis=1
-        )
+        return (math.lgamma(self.trials + 1) - _log_factorial(x) - _log_factorial(self.trials - x)).sum(axis=1)
 
     def natural(self, parameters: Components) -> tuple[Array, Array]:
         log_failure = np.log1p(-parameters["probabilities"])

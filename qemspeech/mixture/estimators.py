@@ -168,9 +168,7 @@ class QEMMixture(BaseQEM):
 
     def _problem(self, rows: Rows) -> Problem:
         if not isinstance(self.family, ExponentialFamily):
-            raise ParameterError(
-                f"family must be an ExponentialFamily, such as Poisson(). Got {self.family!r}."
-            )
+            raise ParameterError(f"family must be an ExponentialFamily, such as Poisson(). Got {self.family!r}.")
         options = self._options()
         family = ExponentialComponents(self.family, options)
         if options.estimate == "ml":
@@ -200,10 +198,7 @@ class QEMMixture(BaseQEM):
         size = float(np.linalg.norm(np.hstack(list(parameters.values()))))
         if options.delta_mu <= size / 3:
             return None
-        return (
-            f"The parameters' scale (norm {size:.3g}) is swamped by delta_mu={options.delta_mu:g}. "
-            "Lower delta_mu."
-        )
+        return f"The parameters' scale (norm {size:.3g}) is swamped by delta_mu={options.delta_mu:g}. Lower delta_mu."
 
     def _store(self, problem: Problem, components: Components) -> None:
         self.parameters_ = components

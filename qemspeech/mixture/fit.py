@@ -51,8 +51,7 @@ def fit_starts(
     usable = rows.n if rows.weights is None else np.count_nonzero(rows.weights)
     if usable < options.components:
         raise ParameterError(
-            f"Expected n_samples >= n_components but got n_components = {options.components}, "
-            f"n_samples = {usable}."
+            f"Expected n_samples >= n_components but got n_components = {options.components}, n_samples = {usable}."
         )
     # Two streams, so that settings which differ only in their noise share their starts.
     start_rng, noise_rng = np.random.default_rng(seed).spawn(2)

@@ -55,9 +55,7 @@ class Gaussian(Family):
         if variances.min() < FLOAT32_VARIANCES[0] or variances.max() > FLOAT32_VARIANCES[1]:
             dtype = np.float64
         log_weights = np.log(np.maximum(mixture.weights, 1e-300))
-        return self.covariance.density(
-            log_weights, mixture.components["means"] - self.centre, expanded, dtype
-        )
+        return self.covariance.density(log_weights, mixture.components["means"] - self.centre, expanded, dtype)
 
     def accumulate(self, encoded: Array, responsibilities: Array) -> Array:
         if not self.covariance.is_matrix:
@@ -121,9 +119,7 @@ class Gaussian(Family):
         }
 
     def constrain(self, components: Components) -> Components:
-        return components | {
-            "covariances": self.covariance.constrain(components["covariances"], self.options)
-        }
+        return components | {"covariances": self.covariance.constrain(components["covariances"], self.options)}
 
     def distances(self, first: Components, second: Components) -> tuple[float, float]:
         return (

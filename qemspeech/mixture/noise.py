@@ -22,9 +22,7 @@ from qemspeech.quantum.tomography import l2_tomography, linf_tomography
 FAILURE = 0.01  # of each median-boosted estimate
 
 
-def noisy_step(
-    problem: Problem, current: Mixture, sums: Array, exact: Mixture, rng: np.random.Generator
-) -> Mixture:
+def noisy_step(problem: Problem, current: Mixture, sums: Array, exact: Mixture, rng: np.random.Generator) -> Mixture:
     """What QEM returns where EM goes from `current`, by way of `sums`, to `exact`."""
     family, options = problem.family, problem.options
     if options.noise != "truncated":
@@ -53,9 +51,7 @@ def _sampled_step(problem: Problem, current: Mixture, sums: Array, rng: np.rando
     ones, offsets, about_centre = family.split(sums / sums[:, -1:])
     if weight_error > 0:
         steps, repeats = steps_for(weight_error), repeats_for(FAILURE / k)
-        weights = valid_weights(
-            estimate_amplitude(weights, steps=steps, repeats=repeats, rng=rng).value, weights
-        )
+        weights = valid_weights(estimate_amplitude(weights, steps=steps, repeats=repeats, rng=rng).value, weights)
     if readout_error > 0:
         # The circuit holds the data as given, so it reads out moments about the origin.
         outer, means = family.covariance.outer, offsets + family.centre
@@ -88,9 +84,7 @@ def _exponent_noise(family: Gaussian, mixture: Mixture, error: float, rng: np.ra
     return distort
 
 
-def _read_out(
-    moments: Array, tomography: Callable[..., Estimate], error: float, rng: np.random.Generator
-) -> Array:
+def _read_out(moments: Array, tomography: Callable[..., Estimate], error: float, rng: np.random.Generator) -> Array:
     """Each component's moments as an estimated norm times an estimated direction."""
     vectors = moments.reshape(len(moments), -1)
     norms = np.linalg.norm(vectors, axis=1)

@@ -57,9 +57,7 @@ class Starts:
 
     def _classification_em(self) -> Mixture:
         rows, family = self.problem.rows, self.problem.family
-        return self._from_labels(
-            posteriors(rows, family, self._plus_plus(), lambda shares, _: shares.argmax(1))
-        )
+        return self._from_labels(posteriors(rows, family, self._plus_plus(), lambda shares, _: shares.argmax(1)))
 
     def _small_em(self) -> Mixture:
         short = replace(self.problem, options=replace(self.problem.options, max_iter=SMALL_EM_STEPS))

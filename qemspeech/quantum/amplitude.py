@@ -35,8 +35,7 @@ def repeats_for(failure: float) -> int:
     require_failure_rate(failure)
     repeats = 1
     while failure < sum(
-        math.comb(repeats, hits) * SUCCESS**hits * (1 - SUCCESS) ** (repeats - hits)
-        for hits in range(repeats // 2 + 1)
+        math.comb(repeats, hits) * SUCCESS**hits * (1 - SUCCESS) ** (repeats - hits) for hits in range(repeats // 2 + 1)
     ):
         repeats += 2
     return repeats

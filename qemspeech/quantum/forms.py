@@ -79,10 +79,7 @@ def estimate_responsibilities(
     spectra = [spectrum(np.diag(spread) if spread.ndim == 1 else spread) for spread in spreads]
     eigenvalues = np.array([values for values, _ in spectra])
     forms = np.array(
-        [
-            ((x - mean) @ axes) ** 2 @ (1 / values)
-            for mean, (values, axes) in zip(centres, spectra, strict=True)
-        ]
+        [((x - mean) @ axes) ** 2 @ (1 / values) for mean, (values, axes) in zip(centres, spectra, strict=True)]
     )
     norms = np.linalg.norm(x, axis=1), np.linalg.norm(centres, axis=1)
     errors = exponent_errors(forms, *norms, eigenvalues[:, 0], error=error, failure=failure, rng=rng)

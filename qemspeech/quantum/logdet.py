@@ -14,9 +14,7 @@ MAX_DRAWN_PROBES = 4096
 MARGIN = 1.01  # keeps the interval open, and wider than a point
 
 
-def estimate_log_det(
-    matrix: ArrayLike, *, error: float, failure: float = 0.01, rng: np.random.Generator
-) -> Estimate:
+def estimate_log_det(matrix: ArrayLike, *, error: float, failure: float = 0.01, rng: np.random.Generator) -> Estimate:
     """log det of a positive definite matrix, to absolute `error`; queries are matrix-vector products.
 
     The error is absolute because a relative one means nothing when log det is near 0. Up to
