@@ -1,6 +1,7 @@
 """Where work runs: threads, processes, or a Dask cluster. The result is the same on each."""
 
 import os
+import signal
 import sys
 import threading
 import time
@@ -19,9 +20,10 @@ from qemspeech.errors import ParameterError, QemSpeechError
 T = TypeVar("T")
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
-CONNECT_SECONDS = 10
-WORKER_WAIT_SECONDS = 60
+MIN_FORKED_ITEMS = 4
 CLUSTER_LOOK_AHEAD = 256
+
+_inherited: list[Any] = []  # set only in a forked child
 
 
 def job_count(jobs: int | None) -> int:
@@ -34,29 +36,70 @@ def job_count(jobs: int | None) -> int:
 
 
 @contextmanager
-def workers(jobs: int | None = None, scheduler: str | None = None, *, processes: bool = False) -> Iterator[Mapper]:
-    """A lazy, ordered `map`. Processes take half a second to start, so only long runs ask for them."""
+def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str = "forks") -> Iterator[Mapper]:
+    """A lazy, ordered `map`.
+
+    "threads" share open streams but queue for the interpreter. "forks" start at once, and give way to
+    threads where forking isn't safe. "processes" take half a second to start, which suits long runs.
+    """
     count = job_count(jobs)
     _reuse_memory()
     # One BLAS thread: more would fight the workers, and round differently for different `jobs`.
     with threadpool_limits(1, "blas"):
         if scheduler is not None:
-            with _cluster(scheduler) as mapper:
-                yield mapper
+            from qemspeech.cluster import cluster
+
+            with cluster(scheduler) as submit:
+                yield partial(_in_order, lambda *call: submit(partial(_on_one_thread, *call)), CLUSTER_LOOK_AHEAD)
         elif count == 1:
             yield map
-        elif processes:
+        elif pool == "processes":
             from joblib import Parallel, delayed
 
             with Parallel(count, return_as="generator", batch_size=1, max_nbytes=None) as parallel:
                 child = delayed(partial(_in_child, os.getpid()))
                 yield lambda task, items: parallel(child(task, item) for item in items)
         else:
-            pool = ThreadPoolExecutor(count)
-            try:
-                yield partial(_in_order, pool.submit, 4 * count)
-            finally:
-                pool.shutdown(cancel_futures=True)
+            yield partial(_in_forks if pool == "forks" else _in_threads, count)
+
+
+def _in_threads(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield from _in_order(pool.submit, 4 * count, task, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _in_forks(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+    """The children inherit the task and the items, so only results are pickled."""
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    work = list(items)
+    safe = sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    if not safe or len(work) < MIN_FORKED_ITEMS:
+        yield from _in_threads(count, task, work)
+        return
+    count = min(count, len(work))
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _inherit, (os.getpid(), task, work))
+    try:
+        yield from pool.map(_run_inherited, range(len(work)), chunksize=min(1 + len(work) // (16 * count), 16))
+    except BrokenProcessPool as error:
+        raise QemSpeechError("A worker was killed, perhaps for lack of memory. Try fewer --jobs.") from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _inherit(parent: int, task: Callable[[Any], Any], work: list[Any]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    _end_with(parent)
+    _inherited[:] = task, work
+
+
+def _run_inherited(index: int) -> Any:
+    task, work = _inherited
+    return task(work[index])
 
 
 def _in_order(submit: Callable[..., Any], ahead: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
@@ -99,37 +142,6 @@ def _on_one_thread(task: Callable[[Any], T], item: Any) -> T:
         return task(item)
 
 
-@contextmanager
-def _cluster(address: str) -> Iterator[Mapper]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError as error:
-        raise QemSpeechError('--scheduler needs Dask. In a clone, run: pip install ".[dask]"') from error
-    from concurrent.futures import CancelledError
-
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise QemSpeechError(f"{address}: no Dask scheduler answers ({error}). Check the address.") from error
-
-    def submit(task: Callable[[Any], Any], item: Any) -> Any:
-        # The data rides inside the task. The scheduler can then rerun it, which scattered data forbids.
-        return client.submit(partial(_on_one_thread, task, item), key=f"qemspeech-{os.urandom(8).hex()}")
-
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-        except TimeoutError as error:
-            raise QemSpeechError(f"{address}: no workers. Start one with `dask worker {address}`.") from error
-        try:
-            yield partial(_in_order, submit, CLUSTER_LOOK_AHEAD)
-        except (KilledWorker, CancelledError, ImportError) as error:
-            raise QemSpeechError(
-                f"{address}: the cluster dropped the work ({error}). Check that the scheduler is up and that "
-                "every worker has this version of qemspeech."
-            ) from error
-
-
 def progress(items: Iterable[T], total: int, label: str, *, always: bool = False) -> Iterable[T]:
     """`items` with a progress bar on a terminal. Long runs show one `always`, more sparingly in a log."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -137,4 +149,5 @@ def progress(items: Iterable[T], total: int, label: str, *, always: bool = False
         return items
     from tqdm import tqdm
 
+    tqdm.monitor_interval = 0  # its thread would rule out forking
     return tqdm(items, desc=label, total=total, leave=not terminal, mininterval=0.1 if terminal else 10)

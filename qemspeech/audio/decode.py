@@ -11,7 +11,8 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.audio import formats
-from qemspeech.audio.readers import Chunk, Undecodable, read_with_av, read_with_sndfile
+from qemspeech.audio.readers import Chunk, Undecodable, read_plain_wave, read_with_av, read_with_sndfile
+from qemspeech.audio.wave import locate_samples, with_true_length
 from qemspeech.errors import AudioError
 from qemspeech.files import PathLike
 
@@ -77,11 +78,13 @@ def decode(stream: IO[bytes]) -> Recording:
         raise AudioError("the file is empty. Record or copy it again.")
     if formats.is_web_page(head):
         raise AudioError("this is a web page (HTML), not audio. Download the recording itself.")
+    wave = locate_samples(stream) if formats.is_wave(head) else None
+    if wave and wave.is_plain:
+        return _assemble(read_plain_wave(stream, wave))
     if formats.suits_sndfile(head):
         # PyAV knows more codecs, and gets its turn below.
         with suppress(Undecodable):
-            mended = formats.with_true_wave_length(stream) if formats.is_wave(head) else stream
-            return _assemble(read_with_sndfile(mended))
+            return _assemble(read_with_sndfile(with_true_length(stream, wave) if wave else stream))
     try:
         return _assemble(read_with_av(stream))
     except Undecodable as error:
@@ -135,5 +138,5 @@ _PROBE_WINDOW = np.blackman(128).astype(np.float32)  # bins of 125 Hz
 def _falls_off_at_4k(samples: Array) -> bool:
     """Finds 8 kHz speech that was saved at a higher rate."""
     frames = samples[: len(samples) // 128 * 128].reshape(-1, 128)
-    power = np.abs(np.fft.rfft(frames[:: max(4, len(frames) // 2000)] * _PROBE_WINDOW, norm="ortho")) ** 2
+    power = np.abs(np.fft.rfft(frames[:: max(1, len(frames) // 60)] * _PROBE_WINDOW, norm="ortho")) ** 2
     return bool(power[:, 36:48].mean() < NARROW_FALL * power[:, 20:27].mean())

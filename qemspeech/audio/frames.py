@@ -10,7 +10,7 @@ from qemspeech.arrays import Array
 FRAME, HOP, FFT_SIZE = 400, 160, 512  # 25 ms every 10 ms
 FRAMES_PER_SECOND = 100
 PRE_EMPHASIS = np.float32(0.97)
-BLOCK_FRAMES = 256  # spectra of this many frames stay in the processor's cache
+BLOCK_FRAMES = 512  # bounds the memory that a long recording's spectra take
 
 
 def frame_count(samples: Array) -> int:

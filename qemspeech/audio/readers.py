@@ -1,4 +1,4 @@
-"""The two libraries that decode audio, each as a stream of blocks."""
+"""The ways of decoding audio, each as a stream of blocks."""
 
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from qemspeech.arrays import Array
+from qemspeech.audio.wave import Wave
 
 BLOCK_VALUES = 2**21
 # Playlists and the like would have FFmpeg open other files or addresses, so only these may be probed.
@@ -22,6 +23,16 @@ class Chunk(NamedTuple):
     declared_seconds: float  # of the whole file; 0 when the header doesn't say
 
 
+def read_plain_wave(stream: IO[bytes], wave: Wave) -> Iterator[Chunk]:
+    """16-bit PCM needs no decoding, and libsndfile's calls back into Python cost a quarter of a clip's time."""
+    frame_bytes = 2 * wave.channels
+    frames, step = wave.length // frame_bytes, BLOCK_VALUES // wave.channels
+    stream.seek(wave.start)
+    for done in range(0, frames, step):
+        samples = np.frombuffer(stream.read(min(step, frames - done) * frame_bytes), "<i2") * np.float32(2**-15)
+        yield Chunk(samples.reshape(-1, wave.channels), wave.rate, frames / max(wave.rate, 1))
+
+
 def read_with_sndfile(stream: Any) -> Iterator[Chunk]:
     import soundfile
 
@@ -31,11 +42,8 @@ def read_with_sndfile(stream: Any) -> Iterator[Chunk]:
             if sound.frames >= 2**62:
                 raise Undecodable("no length in the header")
             seconds = sound.frames / sound.samplerate
-            # libsndfile converts 16-bit samples to floats more slowly than NumPy does.
-            dtype = "int16" if sound.subtype == "PCM_16" else "float32"
-            while len(block := sound.read(BLOCK_VALUES // sound.channels, dtype, always_2d=True)):
-                samples = block * np.float32(2**-15) if dtype == "int16" else block
-                yield Chunk(samples, sound.samplerate, seconds)
+            while len(block := sound.read(BLOCK_VALUES // sound.channels, "float32", always_2d=True)):
+                yield Chunk(block, sound.samplerate, seconds)
     except soundfile.SoundFileError as error:
         raise Undecodable(getattr(error, "error_string", error)) from error
 

@@ -58,7 +58,7 @@ def reproduce(
     ]
     fits: dict[str, list[list[Fit]]] = {name: [] for name in VARIANTS}
     predictions: dict[str, list[list[str]]] = {name: [] for name in VARIANTS}
-    with workers(jobs, scheduler, processes=True) as run:
+    with workers(jobs, scheduler, pool="processes") as run:
         outcomes = fit_each([(settings, protocol.speech) for _, settings in plan], run)
         for fitted, (name, settings) in zip(progress(outcomes, len(plan), "Runs", always=True), plan, strict=True):
             fits[name].append(fitted)

@@ -56,7 +56,7 @@ def sweep(
     def cells(settings: Settings, validated: bool = True) -> list[Cell]:
         return [Cell(settings.with_options(seed=seed), validated) for seed in range(seeds)]
 
-    with workers(jobs, scheduler, processes=True) as run:
+    with workers(jobs, scheduler, pool="processes") as run:
         planned = [cell for settings in (base.with_options(**CLASSICAL), *grid) for cell in cells(settings)]
         rows = run_cells(planned, protocol, folder / CELL_FOLDER, run)
         classical, *settings = (_over_seeds(rows[at : at + seeds]) for at in range(0, len(rows), seeds))

@@ -87,7 +87,7 @@ class MatrixMeasures:
 
     def _outer_spectral_norm(self) -> float:
         """‖V′‖₂ by power iteration on X ↦ Σ (vᵀXv)·vvᵀ, which is V′ᵀV′ acting on a d × d matrix."""
-        tolerance = 1e-6 if self.rows.dtype == np.float32 else 1e-12
+        tolerance = 1e-5 if self.rows.dtype == np.float32 else 1e-12
         image, previous = self._gram, 0.0
         for _ in range(1000):
             direction = (image / np.linalg.norm(image)).astype(self.rows.dtype)

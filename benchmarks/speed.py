@@ -1,0 +1,145 @@
+"""qemspeech beside the baseline, on the same work in one run, as ratios of medians."""
+
+import compileall
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+import numpy as np
+
+import qemspeech
+from benchmarks import baseline
+from benchmarks.iteration import seconds_per_iteration
+from benchmarks.timing import duration, machine, medians
+from qemspeech.audio.clips import load_clip
+from qemspeech.corpus.folders import Corpus, open_corpus
+from qemspeech.parallel import workers
+from qemspeech.speakers.building import build
+from qemspeech.speakers.settings import Settings
+from qemspeech.tables import Table
+
+COMMAND = str(Path(sys.executable).with_name("qemspeech"))
+
+
+def _row(work: str, seconds: dict[str, float], check: str = "") -> list[str]:
+    ours, theirs = seconds["ours"], seconds["baseline"]
+    return [work, duration(theirs), duration(ours), f"{theirs / ours:.1f}×", check]
+
+
+def _run(*arguments: object, **options: object) -> str:
+    return subprocess.run(list(map(str, arguments)), check=True, capture_output=True, text=True, **options).stdout
+
+
+def _stages(corpus: Corpus, rounds: int) -> tuple[list[list[str]], np.ndarray]:
+    items, settings, kept = corpus.train + corpus.test, Settings.make(classical=True), {}
+
+    def compare(work: str, ours, theirs, check) -> list[str]:
+        def with_workers() -> None:
+            with workers() as run:
+                kept[work, "ours"] = ours(run)
+
+        seconds = medians(
+            {"ours": with_workers, "baseline": lambda: kept.update({(work, "baseline"): theirs()})}, rounds
+        )
+        return _row(work, seconds, check(kept[work, "ours"], kept[work, "baseline"]))
+
+    reading, fitting, scoring = f"features of {len(items)} clips", "fitting", f"scoring {len(corpus.test)} clips"
+    rows = [
+        compare(
+            reading,
+            lambda run: list(run(lambda item: load_clip(item.path, "paper"), items)),
+            lambda: [baseline.features(item.path) for item in items],
+            lambda ours, theirs: f"largest difference {max(np.abs(clip.features - matrix).max() for clip, matrix in zip(ours, theirs, strict=True)):.0e}",
+        )
+    ]
+    clips, matrices, split = kept[reading, "ours"], kept[reading, "baseline"], len(corpus.train)
+    speech: dict[str, list] = {}
+    for item, clip in zip(corpus.train, clips, strict=False):
+        speech.setdefault(item.speaker, []).append((item.label, clip))
+    labelled = [(item.speaker, matrix) for item, matrix in zip(corpus.train, matrices, strict=False)]
+    rows.append(
+        compare(
+            fitting,
+            lambda run: build(settings, speech, run),
+            lambda: baseline.fit(labelled),
+            lambda ours, theirs: f"mean log-likelihood {np.mean([fit.history[-1, 0] for fit in ours.fits]):.2f}, baseline {np.mean([each.lower_bound_ for each in theirs.values()]):.2f}",
+        )
+    )
+    model, models, truths = (
+        kept[fitting, "ours"],
+        kept[fitting, "baseline"],
+        np.array([item.speaker for item in corpus.test]),
+    )
+    rows.append(
+        compare(
+            scoring,
+            lambda run: [model.names[scores.argmax()] for scores in run(model.scorer.scores, clips[split:])],
+            lambda: [baseline.label(models, matrix) for matrix in matrices[split:]],
+            lambda ours, theirs: f"{(truths == ours).sum()} correct, baseline {(truths == theirs).sum()}",
+        )
+    )
+    return rows, np.vstack([clip.features for clip in clips[:20]])[:3000]
+
+
+def _whole(corpus: Corpus, scratch: Path, rounds: int) -> list[str]:
+    parts = {"train": corpus.train, "test": corpus.test}
+    split = json.dumps({name: [[item.speaker, str(item.path)] for item in items] for name, items in parts.items()})
+    where, correct = ["--data-dir", corpus.root, "--model", scratch / "paper.npz"], {}
+
+    def ours() -> None:
+        cold = os.environ | {"QEMSPEECH_CACHE": tempfile.mkdtemp(dir=scratch)}
+        _run(COMMAND, "train", "--classical", *where, env=cold)
+        correct["ours"] = json.loads(_run(COMMAND, "evaluate", "--json", "--results-dir", scratch, *where, env=cold))[
+            "correct"
+        ]
+
+    def theirs() -> None:
+        correct["baseline"] = int(_run(sys.executable, baseline.__file__, input=split))
+
+    seconds = medians({"ours": ours, "baseline": theirs}, rounds)
+    return _row(
+        "train, then evaluate: whole processes, cold cache",
+        seconds,
+        "{ours} correct, baseline {baseline}".format(**correct),
+    )
+
+
+def _start_up(corpus: Corpus, scratch: Path, rounds: int) -> Table:
+    _run(COMMAND, "train", "--preset", "robust", "--data-dir", corpus.root, "--model", scratch / "robust.npz")
+    clip, bare = corpus.test[0].path, 'python -c "import numpy, click"'
+    commands = {
+        bare: lambda: _run(sys.executable, "-c", "import numpy, click"),
+        "qemspeech --help": lambda: _run(COMMAND, "--help"),
+        "identify one WAV, paper model": lambda: _run(COMMAND, "identify", clip, "--model", scratch / "paper.npz"),
+        "identify one WAV, robust model": lambda: _run(COMMAND, "identify", clip, "--model", scratch / "robust.npz"),
+    }
+    seconds = medians(commands, rounds)
+    rows = [[name, duration(value), f"{value / seconds[bare]:.1f}×"] for name, value in seconds.items()]
+    return Table(["command", "time", "against the first"], rows)
+
+
+@click.command()
+@click.option("--data-dir", default="data", help="A corpus of 16 kHz, 16-bit WAV files.")
+@click.option("--rounds", default=5)
+def main(data_dir: str, rounds: int) -> None:
+    corpus = open_corpus(data_dir)
+    # The baseline's packages were compiled when they were installed; an editable install may not be.
+    compileall.compile_dir(Path(qemspeech.__file__).parent, quiet=1)
+    print(machine(), end="\n\n")
+    rows, frames = _stages(corpus, rounds)
+    with tempfile.TemporaryDirectory() as scratch:
+        rows.append(_whole(corpus, Path(scratch), rounds))
+        start_up = _start_up(corpus, Path(scratch), 4 * rounds)
+    seconds = seconds_per_iteration(frames, 3 * rounds)
+    iterations = [[name, duration(value), f"{seconds['scikit-learn'] / value:.1f}×"] for name, value in seconds.items()]
+    print(Table(["work", "baseline", "ours", "speed-up", "check"], rows).markdown())
+    print(Table([f"one iteration, n = {len(frames)}, float32", "time", "speed-up"], iterations).markdown())
+    print(start_up.markdown())
+
+
+if __name__ == "__main__":
+    main()
