@@ -53,7 +53,9 @@ def _stages(corpus: Corpus, rounds: int) -> tuple[list[list[str]], np.ndarray]:
             reading,
             lambda run: list(run(lambda item: load_clip(item.path, "paper"), items)),
             lambda: [baseline.features(item.path) for item in items],
-            lambda ours, theirs: f"largest difference {max(np.abs(clip.features - matrix).max() for clip, matrix in zip(ours, theirs, strict=True)):.0e}",
+            lambda ours, theirs: (
+                f"largest difference {max(np.abs(clip.features - matrix).max() for clip, matrix in zip(ours, theirs, strict=True)):.0e}"
+            ),
         )
     ]
     clips, matrices, split = kept[reading, "ours"], kept[reading, "baseline"], len(corpus.train)
@@ -66,7 +68,9 @@ def _stages(corpus: Corpus, rounds: int) -> tuple[list[list[str]], np.ndarray]:
             fitting,
             lambda run: build(settings, speech, run),
             lambda: baseline.fit(labelled),
-            lambda ours, theirs: f"mean log-likelihood {np.mean([fit.history[-1, 0] for fit in ours.fits]):.2f}, baseline {np.mean([each.lower_bound_ for each in theirs.values()]):.2f}",
+            lambda ours, theirs: (
+                f"mean log-likelihood {np.mean([fit.history[-1, 0] for fit in ours.fits]):.2f}, baseline {np.mean([each.lower_bound_ for each in theirs.values()]):.2f}"
+            ),
         )
     )
     model, models, truths = (

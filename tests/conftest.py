@@ -1,0 +1,89 @@
+import os
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+import qemspeech
+from qemspeech.cli import cli
+from qemspeech.corpus.synthetic import write_corpus
+
+settings.register_profile(
+    "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def isolated(tmp_path_factory):
+    """Keeps tests away from the user's cache and mirror, and from each other's cores."""
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        patch.setenv("QEMSPEECH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("NO_PROXY", "127.0.0.1")
+        patch.delenv("QEMSPEECH_MIRROR", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    if not os.environ.get("QEMSPEECH_CORPORA"):
+        pytest.skip("needs real speech: set QEMSPEECH_CORPORA (see docs/development.md)")
+    return Path(os.environ["QEMSPEECH_CORPORA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def voices(tmp_path_factory):
+    """Six enrolled synthetic speakers, easy to tell apart, and two strangers."""
+    root = tmp_path_factory.mktemp("voices")
+    write_corpus(root, speakers=8, test_clips=3, seconds=3, variety=4)
+    (root / "strangers").mkdir()
+    for name in "synthetic07", "synthetic08":
+        shutil.rmtree(root / "train" / name)
+        (root / "test" / name).rename(root / "strangers" / name)
+    return root
+
+
+@pytest.fixture
+def own_voices(voices, tmp_path):
+    """A copy that a test may change."""
+    return shutil.copytree(voices, tmp_path / "voices")
+
+
+@pytest.fixture(scope="session")
+def paper_model(voices, tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "paper.npz"
+    qemspeech.train(voices, model=path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def robust_model(voices, tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "robust.npz"
+    qemspeech.train(voices, model=path, preset="robust")
+    return path
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """The command line, in this process and in an empty folder. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words, **options: CliRunner().invoke(cli, list(map(str, words)), catch_exceptions=False, **options)
+
+
+@pytest.fixture(scope="session")
+def command():
+    """The arguments that start the command line as a process of its own."""
+    return lambda *words: [sys.executable, "-m", "qemspeech", *map(str, words)]
+
+
+@pytest.fixture
+def closed_port():
+    """A loopback port that is ours, and refuses connections."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]

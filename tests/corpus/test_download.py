@@ -1,0 +1,222 @@
+import gzip
+import hashlib
+import io
+import json
+import tarfile
+
+import pytest
+import soundfile
+
+import qemspeech
+from qemspeech.corpus import voxforge
+from qemspeech.corpus.folders import open_corpus
+from qemspeech.errors import DownloadError, QemSpeechWarning
+
+ANN, BOB = "ann-20100101-abc", "bob-20100202-def"
+
+
+def packed(members):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:gz", compresslevel=1) as tar:
+        for name, data in members.items():
+            info = tarfile.TarInfo(name)
+            if isinstance(data, str):
+                info.type, info.linkname = tarfile.SYMTYPE, data
+                tar.addfile(info)
+            else:
+                info.size = len(data)
+                tar.addfile(info, io.BytesIO(data))
+    return buffer.getvalue()
+
+
+@pytest.fixture(scope="module")
+def waves(voices):
+    return [path.read_bytes() for path in sorted(voices.glob("train/*/*.wav"))]
+
+
+@pytest.fixture
+def publish(server, waves):
+    def add(name, first=0):
+        clips = {f"{name}/wav/a{at}.wav": data for at, data in enumerate(waves[first : first + 3])}
+        server.files[f"{name}.tgz"] = packed(clips | {f"{name}/LICENSE": b"terms"})
+
+    add(ANN)
+    add(BOB, 5)
+    return add
+
+
+@pytest.fixture
+def fetch(server, publish, tmp_path):
+    return lambda speakers="all": qemspeech.download(tmp_path / "data", mirror=server.url, speakers=speakers)
+
+
+@pytest.fixture
+def defaults(server, publish, waves, monkeypatch, closed_port):
+    """Makes Ann and Bob the default submissions, and the loopback server the fallback host."""
+    pins = {
+        f"{name}/a{at}.wav": hashlib.sha256(waves[first + at]).hexdigest()
+        for name, first in ((ANN, 0), (BOB, 5))
+        for at in range(3)
+    }
+    monkeypatch.setattr(voxforge, "pinned_hashes", lambda: pins)
+    monkeypatch.setattr(voxforge, "HOSTS", (f"https://127.0.0.1:{closed_port}", server.url))
+    return pins
+
+
+def speakers_in(folder):
+    return sorted({item.speaker for item in open_corpus(folder).train})
+
+
+def test_the_package_pins_38_submissions_and_knows_the_servers():
+    assert len(voxforge.default_submissions()) == 38 and len(voxforge.pinned_hashes()) == 190 + 249
+    assert voxforge.server_urls("en") == [
+        "https://repository.voxforge1.org/downloads/SpeechCorpus/Trunk/Audio/Main/16kHz_16bit/",
+        "http://www.repository.voxforge1.org/downloads/SpeechCorpus/Trunk/Audio/Main/16kHz_16bit/",
+    ]
+
+
+def test_the_three_commands_need_no_flags_and_fall_back_to_the_second_host(defaults, server, run):
+    assert "2 fetched" in run("download").stdout
+    server.requests.clear()
+    assert "0 fetched" in run("download").stdout and not server.requests
+    assert run("train", "--delta-mu", 0.5).exit_code == 0
+    assert "2 of 2 clips" in run("evaluate").stdout
+
+
+def test_a_hash_mismatch_warns_and_reaches_the_results(defaults, run):
+    defaults[f"{ANN}/a0.wav"] = "0" * 64
+    result = run("download")
+    assert result.exit_code == 0 and f"{ANN}/a0.wav" in result.stderr
+    run("train")
+    assert json.loads(run("evaluate", "--json").stdout)["hash_mismatches"] == [f"{ANN}/a0.wav"]
+
+
+@pytest.mark.parametrize(
+    ("language", "folder"), [("en", "SpeechCorpus"), ("nl", "Dutch"), ("Russian", "Russian"), ("de", "de")]
+)
+def test_a_language_chooses_the_folder(defaults, server, run, language, folder):
+    assert run("download", "--language", language, "--speakers", 1).exit_code == 0
+    assert {path.split("/")[2] for path, _ in server.requests} == {folder}
+
+
+def test_no_network_names_the_ways_out(defaults, run, monkeypatch):
+    monkeypatch.setattr(voxforge, "HOSTS", voxforge.HOSTS[:1])
+    for result in run("download"), run("download", "--speakers", 3):
+        assert result.exit_code == 1 and "--mirror" in result.stderr and "qemspeech demo" in result.stderr
+
+
+def test_a_folder_serves_as_the_mirror_and_is_left_alone(defaults, server, run, tmp_path):
+    (tmp_path / "mirror").mkdir()
+    for name, data in server.files.items():
+        (tmp_path / "mirror" / name).write_bytes(data)
+    assert run("download", env={"QEMSPEECH_MIRROR": "mirror"}).exit_code == 0
+    assert not server.requests and len(list((tmp_path / "mirror").iterdir())) == 2
+
+
+@pytest.mark.parametrize("faults", [[503, 429], ["cut"], ["cut", "no ranges"], ["stall"], ["gzip label"]], ids=str)
+def test_passing_faults_are_overcome(fetch, server, faults, monkeypatch):
+    monkeypatch.setattr("qemspeech.corpus.sources.TIMEOUT_SECONDS", (4, 1))
+    server.faults[f"{ANN}.tgz"] = list(faults)
+    assert fetch().clips == 6
+
+
+def test_the_next_run_resumes_where_the_last_gave_up(fetch, server, tmp_path):
+    server.faults[f"{ANN}.tgz"] = ["cut", 500, 500]
+    with pytest.raises(DownloadError, match=f"{ANN}.tgz: HTTP 500"):
+        fetch()
+    with pytest.warns(QemSpeechWarning, match="incomplete"):
+        assert speakers_in(tmp_path / "data") == ["bob"]
+    server.requests.clear()
+    assert fetch().fetched == 1
+    assert [span not in (None, "bytes=0-") for path, span in server.requests if path.endswith(".tgz")] == [True]
+
+
+@pytest.mark.parametrize("size", [1000, 10**7])
+def test_a_bad_part_from_before_is_dropped(fetch, server, tmp_path, size):
+    server.faults[f"{ANN}.tgz"] = ["cut", 500, 500]
+    with pytest.raises(DownloadError):
+        fetch()
+    next(tmp_path.rglob("*.part")).write_bytes(b"x" * size)
+    assert fetch().clips == 6
+
+
+def test_a_second_run_fetches_only_what_was_damaged(fetch, server, tmp_path):
+    fetch(2)
+    server.requests.clear()
+    assert fetch(2).fetched == 0 and not server.requests
+    next(tmp_path.rglob("a1.wav")).write_bytes(b"oops")
+    assert fetch(2).fetched == 1
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda good: b"<html>Too many users</html>", "web page"),
+        (lambda good: good[: len(good) // 2], "cut short"),
+        (lambda good: good[:-4], "cut short"),
+        (lambda good: gzip.compress(gzip.decompress(good)[:150_000]), "cut short"),
+        (lambda good: packed({"x/../../../../out.wav": b"x"}), "would leave"),
+        (lambda good: packed({"/out.wav": b"x"}), "would leave"),
+        (lambda good: packed({"x\\..\\..\\out.wav": b"x"}), "would leave"),
+        (lambda good: packed({"x/wav": "../../..", "x/wav/out.wav": b"x"}), "would leave"),
+    ],
+)
+def test_a_bad_archive_is_refused_by_name_and_nothing_changes(fetch, server, tmp_path, spoil, cause):
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    fetch(1)
+    before = files()
+    server.files[f"{BOB}.tgz"] = spoil(server.files[f"{BOB}.tgz"])
+    with pytest.raises(DownloadError, match=f"{BOB}.tgz: refused.*{cause}"):
+        fetch(2)
+    assert files() == before
+
+
+def test_selection_copes_with_the_servers_oddities(fetch, server, publish, waves, tmp_path):
+    for name in (
+        "Chris-20100101-a",
+        "chris-20100101-a",
+        "anonymous-20100101-a",
+        "ann-20110101-z",
+        "mary-jane-20100101",
+        "an4",
+    ):
+        publish(name)
+    flac = io.BytesIO()
+    soundfile.write(flac, *soundfile.read(io.BytesIO(waves[0])), format="FLAC")
+    server.files["flo-20100101.tgz"] = packed(
+        {f"other/flac/{at}.flac": flac.getvalue() for at in "12"} | {"other/flac/0.flac": b""}
+    )
+    server.files["al-20100101.tgz"] = packed({"al/wav/0.wav": waves[0][:44]})
+    with pytest.warns(QemSpeechWarning, match="al-20100101"):
+        assert fetch(2).submissions == ["an4", ANN]
+        fetch()
+    assert speakers_in(tmp_path / "data") == ["Chris", "an4", "ann", "bob", "chris", "flo", "mary-jane"]
+    paths = [str(path).lower() for path in tmp_path.rglob("*")]
+    assert len(paths) == len(set(paths))
+
+
+@pytest.mark.parametrize(
+    ("submission", "user"),
+    [
+        ("anthonyschaller-20071221-", "anthonyschaller"), ("atterer-01202007-b", "atterer"), ("1028-20100710-hne", "1028"),
+        ("avsa242-20071208", "avsa242"), ("cmu_us_bdl_arctic", "cmu_us_bdl_arctic"), ("jaiger-vf17-20070214", "jaiger"),
+        ("shakyhand-2007-09-25", "shakyhand"), ("Toyo-20080229-ogz.zip", "Toyo"), ("mojomove411-20071103b", "mojomove411"),
+        ("jean-luc-2-20100101-abc", "jean-luc-2"), ("trevarthan-070403-vf3", "trevarthan"),
+    ],
+)  # fmt: skip
+def test_user_names(submission, user):
+    assert voxforge.user_of(submission) == user
+
+
+def test_the_real_servers_listing_and_packing(corpora, server, tmp_path):
+    from qemspeech.corpus.sources import _Links
+
+    samples, links = corpora / "voxforge-samples", _Links()
+    links.feed((samples / "listing.html").read_text())
+    assert sum(name.endswith(".tgz") for name in links.names) == 5
+    names = [name.removesuffix(".tgz") for name in (samples / "english-archive-names.txt").read_text().split()]
+    users = [voxforge.user_of(name) for name in voxforge.one_per_user(names)]
+    assert len(users) > 1000 and "anonymous" not in users and not [user for user in users if "-" in user]
+    assert qemspeech.download(tmp_path, mirror=samples, speakers="all").clips == 10

@@ -1,0 +1,59 @@
+import csv
+import subprocess
+
+import qemspeech
+from tests.helpers import wait_for
+
+QUICK = {"components": 4, "n_init": 1, "max_iter": 10, "seeds": 2, "jobs": 1}
+GRID = {"delta_mu": [0.1, 0.2, 500], "noise": ["truncated"], "max_loss": 0.2}
+
+
+def test_it_finds_the_break_and_the_cheapest_setting(voices, tmp_path):
+    summary = qemspeech.sweep(voices, results_dir=tmp_path, **GRID, **QUICK)
+    assert (summary["breaks"][0]["holds_to"], summary["breaks"][0]["breaks_at"]) == (0.2, 500)
+    assert summary["chosen"]["delta_mu"] == 0.2 and summary["chosen"]["retrained"]["test_accuracy"] > 0.8
+    rows = list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
+    assert [(row["noise"], row["delta_mu"], row["seed"]) for row in rows[1:4]] == [
+        ("none", "0", "1"), ("truncated", "0.1", "0"), ("truncated", "0.1", "1"),
+    ]  # fmt: skip
+    assert len(rows) == 8
+
+
+def test_the_choice_ignores_the_test_clips_and_new_data_is_not_taken_from_old_cells(own_voices, tmp_path):
+    honest = qemspeech.sweep(own_voices, results_dir=tmp_path / "out", **GRID, **QUICK)["chosen"]
+    folders = sorted((own_voices / "test").iterdir())
+    folders[0].rename(own_voices / "spare")
+    for source, target in zip([*folders[1:], own_voices / "spare"], folders, strict=True):
+        source.rename(target)
+    shuffled = qemspeech.sweep(own_voices, results_dir=tmp_path / "out", **GRID, **QUICK)["chosen"]
+    assert shuffled["test_accuracy"] < 0.2
+    assert all(shuffled[name] == honest[name] for name in ("delta_mu", "validation_accuracy", "cost"))
+
+
+def test_a_killed_sweep_resumes_to_the_same_result(voices, tmp_path, command):
+    def sweep(folder):
+        grid = ["--delta-mu", "1,4", "--delta-mu", 16, "--noise", "l2,linf", "--seeds", 2, "--components", 4]
+        return command("sweep", "--data-dir", voices, "--results-dir", tmp_path / folder, *grid, "--jobs", 2)
+
+    def cells():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("killed/sweep-cells/*.json")}
+
+    with subprocess.Popen(sweep("killed"), stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        wait_for(lambda: len(cells()) >= 3)
+        process.kill()
+        process.communicate(timeout=60)  # returns only once the workers have gone too
+    saved = cells()
+    saved.popitem()[0].write_text("{damaged")
+    assert not (tmp_path / "killed" / "sweep.csv").exists()
+    for folder in "killed", "whole":
+        subprocess.run(sweep(folder), check=True, capture_output=True)
+    assert saved.items() <= cells().items()
+    assert (tmp_path / "killed" / "sweep.csv").read_text() == (tmp_path / "whole" / "sweep.csv").read_text()
+
+
+def test_the_report_takes_in_a_sweep_made_before_or_after(voices, tmp_path):
+    qemspeech.sweep(voices, results_dir=tmp_path, **QUICK, delta_mu=[0, 0.25], noise=["l2"], kappa_max=[None, 50])
+    qemspeech.reproduce(voices, results_dir=tmp_path, seeds=1, jobs=1)
+    assert "l2, δθ 0.038, floor 0.07, κ cap none" in (tmp_path / "report.html").read_text()
+    qemspeech.sweep(voices, results_dir=tmp_path, **QUICK, delta_mu=[0], noise=["linf"])
+    assert "No setting with a finite cost" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,89 @@
+"""One clip, saved in the many ways that people really have them."""
+
+import struct
+
+import av
+import numpy as np
+import soundfile
+from scipy.signal import resample_poly
+
+
+def sndfile(container="WAV", subtype="PCM_16", rate=16000, change=lambda x: x):
+    return lambda path, x: soundfile.write(path, change(resample_poly(x, rate, 16000)), rate, subtype, format=container)
+
+
+def pyav(container, codec, rate, **options):
+    def write(path, x):
+        with av.open(str(path), "w", format=container, options=options) as output:
+            stream = output.add_stream(codec, rate, layout="mono", bit_rate=96_000)
+            frame = av.AudioFrame.from_ndarray(resample_poly(x, rate, 16000).astype("f4")[None], "fltp", "mono")
+            frame.sample_rate = rate
+            output.mux([*stream.encode(frame), *stream.encode(None)])
+
+    return write
+
+
+def with_length(length, subtype="PCM_16"):
+    def write(path, x):
+        sndfile(subtype=subtype)(path, x)
+        data = bytearray(path.read_bytes())
+        for at in 4, data.index(b"data") + 4:
+            data[at : at + 4] = struct.pack("<I", length)
+        path.write_bytes(data)
+
+    return write
+
+
+def with_tag(path, x):
+    sndfile()(path, x)
+    path.write_bytes(path.read_bytes() + b"LIST" + struct.pack("<I", 4000) + b"INFO" * 1000)
+
+
+def stereo(left, right):
+    return sndfile(change=lambda x: np.column_stack([left * x, right * x]))
+
+
+# These keep every sample.
+LOSSLESS = {
+    "24-bit.wav": sndfile(subtype="PCM_24"),
+    "32-bit.wav": sndfile(subtype="PCM_32"),
+    "float.wav": sndfile(subtype="FLOAT"),
+    "double.wav": sndfile(subtype="DOUBLE"),
+    "extensible.wav": sndfile("WAVEX"),
+    "rf64.wav": sndfile("RF64"),
+    "zero length.wav": with_length(0),
+    "zero length, float.wav": with_length(0, "FLOAT"),
+    "stale length.wav": with_length(4000),
+    "stale length, 24-bit.wav": with_length(6000, "PCM_24"),
+    "streaming length.wav": with_length(2**32 - 1),
+    "streaming length, 24-bit.wav": with_length(2**31 - 1, "PCM_24"),
+    "tagged.wav": with_tag,
+    "lossless.flac": sndfile("FLAC"),
+    "apple.aiff": sndfile("AIFF"),
+    "nist.sph": sndfile("NIST"),
+    "LOUD.WAV": sndfile(),
+    "flac named.mp3": sndfile("FLAC"),
+    "wav named.raw": sndfile(subtype="PCM_24"),
+    "голос 声 φωνή": sndfile(),
+    "stereo.wav": stereo(1, 1),
+    "left silent.wav": stereo(0, 1),
+    "right inverted.wav": stereo(1, -1),
+}
+LOSSY = {
+    "8-bit.wav": sndfile(subtype="PCM_U8"),
+    "mu-law.wav": sndfile(subtype="ULAW"),
+    "vorbis.ogg": sndfile("OGG", "VORBIS"),
+    "opus.opus": sndfile("OGG", "OPUS", 48000),
+    "mpeg.mp3": pyav("mp3", "mp3", 44100),
+    "mpeg named.wav": pyav("mp3", "mp3", 44100, id3v2_version="0"),
+    "phone.m4a": pyav("ipod", "aac", 44100),
+    "browser.webm": pyav("webm", "libopus", 48000, live="1"),
+    **{f"{rate} Hz.wav": sndfile(rate=rate) for rate in (22050, 44100, 48000, 96000)},
+    "very quiet.wav": sndfile(subtype="PCM_24", change=lambda x: x / 300),
+    "dc offset.wav": sndfile(subtype="FLOAT", change=lambda x: x + 0.2),
+}
+PADDED = {"digital silence.wav": sndfile(change=lambda x: np.pad(x, 5 * 16000))}
+NARROWBAND = {
+    "8000 Hz.wav": sndfile(rate=8000),
+    "8000 Hz saved at 16000.wav": sndfile(change=lambda x: resample_poly(resample_poly(x, 1, 2), 2, 1)),
+}

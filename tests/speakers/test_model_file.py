@@ -1,0 +1,63 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qemspeech
+from qemspeech.corpus.folders import open_corpus
+from qemspeech.errors import ModelError
+
+RELEASED = Path(__file__).parent.parent / "released" / "format1"
+
+
+def rewritten(**changes):
+    def write(path, good):
+        with np.load(good) as members:
+            np.savez(path, **dict(members) | {name: change(members[name]) for name, change in changes.items()})
+
+    return write
+
+
+def flipped(path, good):
+    data = bytearray(good.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("write", "cause"),
+    [
+        (lambda path, good: None, "can't be read"),
+        (lambda path, good: path.touch(), "not a qemspeech model"),
+        (lambda path, good: np.savez(path, weights=[1]), "not a qemspeech model"),
+        (lambda path, good: path.write_bytes(good.read_bytes()[:5000]), "damaged"),
+        (flipped, "damaged"),
+        (rewritten(means=lambda means: means[:-3]), "damaged"),
+        (rewritten(means=lambda means: means * np.nan), "damaged"),
+        (rewritten(means=lambda means: means.astype(object)), "damaged"),
+        (rewritten(format_version=lambda version: version + 1), "newer"),
+    ],
+)
+def test_an_unusable_model_is_named_with_its_cause(write, cause, paper_model, tmp_path):
+    write(tmp_path / "bad.npz", paper_model)
+    with pytest.raises(ModelError, match=rf"bad\.npz: .*{cause}"):
+        qemspeech.load_model(tmp_path / "bad.npz")
+
+
+@pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+@pytest.mark.parametrize("preset", ["paper", "robust"])
+def test_released_models_still_score_the_same_and_take_new_speakers(preset, voices, tmp_path):
+    path = shutil.copy(RELEASED / f"{preset}.npz", tmp_path)
+    (answer,) = qemspeech.identify(RELEASED / "clip.flac", model=path)
+    assert dict(answer.candidates) == pytest.approx(
+        json.loads((RELEASED / "scores.json").read_text())[preset], abs=0.01
+    )
+    assert qemspeech.resources(path)["t_sigma"] > 0
+    assert qemspeech.enroll("new", voices / "train/synthetic06", model=path).model.names == ["ann", "bob", "new"]
+
+
+def test_a_released_download_still_opens():
+    corpus = open_corpus(RELEASED / "data")
+    assert [item.label for item in corpus.train + corpus.test] == ["Ann-20200101-a/0.flac", "Ann-20200101-a/1.flac"]

@@ -1,0 +1,64 @@
+import json
+import shutil
+import subprocess
+
+import pytest
+import soundfile
+
+import qemspeech
+from qemspeech.errors import QemSpeechWarning
+from tests.recordings import NARROWBAND, PADDED
+
+
+@pytest.fixture
+def clip(voices):
+    return voices / "test/synthetic02/05.wav"
+
+
+@pytest.mark.parametrize("preset", ["paper", "robust"])
+def test_identify_and_verify_agree_and_obey_the_threshold(clip, preset, request):
+    model = qemspeech.load_model(request.getfixturevalue(f"{preset}_model"))
+    (answer,) = qemspeech.identify(clip, model=model, threshold=0)
+    assert answer.speaker == "synthetic02" and answer.candidates[0] == (answer.best, answer.score)
+    (strict,) = qemspeech.identify(clip, model=model, threshold=answer.score + 0.01)
+    assert strict.speaker is None and strict.best == "synthetic02"
+    assert qemspeech.verify("synthetic02", clip, model=model, threshold=0).score == pytest.approx(answer.score)
+    assert not qemspeech.verify("synthetic01", clip, model=model)
+
+
+def test_a_batch_answers_the_good_files_and_exits_1(clip, robust_model, run, tmp_path):
+    (tmp_path / "batch").mkdir()
+    (tmp_path / "nothing").mkdir()
+    shutil.copy(clip, tmp_path / "batch" / "b.wav")
+    (tmp_path / "batch" / "a.wav").touch()
+    (tmp_path / "batch" / "notes.txt").write_text("hello")
+    result = run("identify", "batch", "absent.wav", "nothing", "--model", robust_model, "--json")
+    empty, good, absent, nothing = map(json.loads, result.stdout.splitlines())
+    assert result.exit_code == 1 and good["speaker"] == good["best"] == "synthetic02"
+    for answer in empty, absent, nothing:
+        assert answer.keys() == {"file", "error"} and answer["file"] in answer["error"]
+
+
+@pytest.mark.parametrize("words", [["-"], []])
+def test_a_pipe_is_read(clip, robust_model, command, words):
+    result = subprocess.run(
+        command("identify", *words, "--model", robust_model), input=clip.read_bytes(), capture_output=True
+    )
+    assert result.stdout.startswith(b"<stdin>: synthetic02")
+
+
+def test_digital_silence_changes_nothing(clip, robust_model, tmp_path):
+    PADDED["digital silence.wav"](tmp_path / "padded.wav", soundfile.read(clip)[0])
+    clean, padded = qemspeech.identify([clip, tmp_path / "padded.wav"], model=robust_model)
+    assert padded.speaker == clean.speaker and padded.score == pytest.approx(clean.score, rel=0.1)
+
+
+@pytest.mark.parametrize("preset", ["paper", "robust"])
+def test_8_khz_warns_against_16_khz_and_works_on_its_own(own_voices, preset, request, tmp_path, recwarn):
+    for path in own_voices.rglob("*.wav"):
+        NARROWBAND["8000 Hz.wav"](path, soundfile.read(path)[0])
+    qemspeech.train(own_voices, model=tmp_path / "m.npz", preset=preset)
+    assert qemspeech.evaluate(own_voices, model=tmp_path / "m.npz", results_dir=None)["accuracy"] > 0.85
+    assert not [each for each in recwarn if "kHz" in str(each.message)]
+    with pytest.warns(QemSpeechWarning, match=r"05\.wav: this is 8 kHz"):
+        qemspeech.identify(own_voices / "test/synthetic02/05.wav", model=request.getfixturevalue(f"{preset}_model"))
