@@ -14,7 +14,7 @@ from benchmarks.protocols import lay_out_other_day
 from qemspeech.corpus.folders import open_corpus
 from qemspeech.speakers.model import SpeakerModel
 from qemspeech.tables import Table, percent
-from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, PADDED
+from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, NOISY, PADDED
 
 PRESETS = ("paper", "robust")
 RATES = {
@@ -73,7 +73,7 @@ def _forms(scratch: Path) -> Table:
     models = [_train(scratch / "data", scratch, preset) for preset in PRESETS]
     clean = [qemspeech.identify(clips, model=model) for model in models]
     copies, rows = [scratch / f"copy{at}" for at in range(len(clips))], []
-    for name, write in (LOSSLESS | LOSSY | PADDED | NARROWBAND).items():
+    for name, write in (LOSSLESS | LOSSY | PADDED | NARROWBAND | NOISY).items():
         for copy, clip in zip(copies, clips, strict=True):
             write(copy, soundfile.read(clip)[0])
         same = [

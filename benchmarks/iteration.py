@@ -53,24 +53,14 @@ def _torchgmm(x: np.ndarray, steps: int) -> None:
     GaussianMixture(K, init_means=torch.tensor(x[:K]), convergence_tolerance=0, trainer_params=quiet).fit(x)
 
 
-def _bob(x: np.ndarray, steps: int) -> None:
-    from bob.learn.em import GMMMachine
-
-    model = GMMMachine(
-        K, max_fitting_steps=steps, convergence_threshold=None, update_variances=True, update_weights=True
-    )
-    model.means, model.variances = x[:K].copy(), np.ones_like(x[:K])
-    model.fit(x)
-
-
 def seconds_per_iteration(x: np.ndarray, rounds: int) -> dict[str, float]:
     fits = {
         "ours": partial(_estimator, partial(QEMGaussianMixture, **CLASSICAL)),
         "scikit-learn": partial(_estimator, GaussianMixture),
         "the two matrix products alone": _products,
     }
-    others = {"pomegranate": _pomegranate, "torchgmm": _torchgmm, "bob.learn.em": _bob}
-    fits |= {name: fit for name, fit in others.items() if find_spec(name.partition(".")[0])}
+    others = {"pomegranate": _pomegranate, "torchgmm": _torchgmm}
+    fits |= {name: fit for name, fit in others.items() if find_spec(name)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for fit in fits.values():

@@ -6,7 +6,9 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -17,7 +19,7 @@ from benchmarks.iteration import seconds_per_iteration
 from benchmarks.timing import duration, machine, medians
 from qemspeech.audio.clips import load_clip
 from qemspeech.corpus.folders import Corpus, open_corpus
-from qemspeech.parallel import workers
+from qemspeech.parallel import Mapper, workers
 from qemspeech.speakers.building import build
 from qemspeech.speakers.settings import Settings
 from qemspeech.tables import Table
@@ -34,59 +36,45 @@ def _run(*arguments: object, **options: object) -> str:
     return subprocess.run(list(map(str, arguments)), check=True, capture_output=True, text=True, **options).stdout
 
 
-def _stages(corpus: Corpus, rounds: int) -> tuple[list[list[str]], np.ndarray]:
-    items, settings, kept = corpus.train + corpus.test, Settings.make(classical=True), {}
+def _race(ours: Callable[[Mapper], Any], theirs: Callable[[], Any], rounds: int) -> tuple[dict[str, float], Any, Any]:
+    """The times, and what each side last returned. Starting our workers is on our clock."""
+    results = {}
 
-    def compare(work: str, ours, theirs, check) -> list[str]:
-        def with_workers() -> None:
-            with workers() as run:
-                kept[work, "ours"] = ours(run)
+    def with_workers() -> None:
+        with workers() as run:
+            results["ours"] = ours(run)
 
-        seconds = medians(
-            {"ours": with_workers, "baseline": lambda: kept.update({(work, "baseline"): theirs()})}, rounds
-        )
-        return _row(work, seconds, check(kept[work, "ours"], kept[work, "baseline"]))
+    seconds = medians({"ours": with_workers, "baseline": lambda: results.update(baseline=theirs())}, rounds)
+    return seconds, results["ours"], results["baseline"]
 
-    reading, fitting, scoring = f"features of {len(items)} clips", "fitting", f"scoring {len(corpus.test)} clips"
-    rows = [
-        compare(
-            reading,
-            lambda run: list(run(lambda item: load_clip(item.path, "paper"), items)),
-            lambda: [baseline.features(item.path) for item in items],
-            lambda ours, theirs: (
-                f"largest difference {max(np.abs(clip.features - matrix).max() for clip, matrix in zip(ours, theirs, strict=True)):.0e}"
-            ),
-        )
-    ]
-    clips, matrices, split = kept[reading, "ours"], kept[reading, "baseline"], len(corpus.train)
+
+def _stages(corpus: Corpus, rounds: int) -> list[list[str]]:
+    items, split = corpus.train + corpus.test, len(corpus.train)
+    seconds, clips, matrices = _race(
+        lambda run: list(run(lambda item: load_clip(item.path, "paper"), items)),
+        lambda: [baseline.features(item.path) for item in items],
+        rounds,
+    )
+    gap = max(np.abs(clip.features - matrix).max() for clip, matrix in zip(clips, matrices, strict=True))
+    rows = [_row(f"features of {len(items)} clips", seconds, f"largest difference {gap:.0e}")]
+
     speech: dict[str, list] = {}
     for item, clip in zip(corpus.train, clips, strict=False):
         speech.setdefault(item.speaker, []).append((item.label, clip))
     labelled = [(item.speaker, matrix) for item, matrix in zip(corpus.train, matrices, strict=False)]
-    rows.append(
-        compare(
-            fitting,
-            lambda run: build(settings, speech, run),
-            lambda: baseline.fit(labelled),
-            lambda ours, theirs: (
-                f"mean log-likelihood {np.mean([fit.history[-1, 0] for fit in ours.fits]):.2f}, baseline {np.mean([each.lower_bound_ for each in theirs.values()]):.2f}"
-            ),
-        )
+    settings = Settings.make(classical=True)
+    seconds, model, models = _race(lambda run: build(settings, speech, run), lambda: baseline.fit(labelled), rounds)
+    ours = np.mean([fit.history[-2, 0] for fit in model.fits])
+    theirs = np.mean([each.lower_bound_ for each in models.values()])
+    rows.append(_row(f"fitting {len(speech)} speakers", seconds, f"log-likelihood {ours:.2f}, baseline {theirs:.2f}"))
+
+    seconds, *labels = _race(
+        lambda run: [model.names[scores.argmax()] for scores in run(model.scorer.scores, clips[split:])],
+        lambda: [baseline.label(models, matrix) for matrix in matrices[split:]],
+        rounds,
     )
-    model, models, truths = (
-        kept[fitting, "ours"],
-        kept[fitting, "baseline"],
-        np.array([item.speaker for item in corpus.test]),
-    )
-    rows.append(
-        compare(
-            scoring,
-            lambda run: [model.names[scores.argmax()] for scores in run(model.scorer.scores, clips[split:])],
-            lambda: [baseline.label(models, matrix) for matrix in matrices[split:]],
-            lambda ours, theirs: f"{(truths == ours).sum()} correct, baseline {(truths == theirs).sum()}",
-        )
-    )
-    return rows, np.vstack([clip.features for clip in clips[:20]])[:3000]
+    ours, theirs = (np.array(labels) == [item.speaker for item in corpus.test]).sum(axis=1)
+    return [*rows, _row(f"scoring {len(corpus.test)} clips", seconds, f"{ours} correct, baseline {theirs}")]
 
 
 def _whole(corpus: Corpus, scratch: Path, rounds: int) -> list[str]:
@@ -134,10 +122,11 @@ def main(data_dir: str, rounds: int) -> None:
     # The baseline's packages were compiled when they were installed; an editable install may not be.
     compileall.compile_dir(Path(qemspeech.__file__).parent, quiet=1)
     print(machine(), end="\n\n")
-    rows, frames = _stages(corpus, rounds)
+    rows = _stages(corpus, rounds)
     with tempfile.TemporaryDirectory() as scratch:
         rows.append(_whole(corpus, Path(scratch), rounds))
         start_up = _start_up(corpus, Path(scratch), 4 * rounds)
+    frames = np.vstack([load_clip(item.path, "paper").features for item in corpus.train[:20]])[:3000]
     seconds = seconds_per_iteration(frames, 3 * rounds)
     iterations = [[name, duration(value), f"{seconds['scikit-learn'] / value:.1f}×"] for name, value in seconds.items()]
     print(Table(["work", "baseline", "ours", "speed-up", "check"], rows).markdown())

@@ -83,6 +83,11 @@ LOSSY = {
     "dc offset.wav": sndfile(subtype="FLOAT", change=lambda x: x + 0.2),
 }
 PADDED = {"digital silence.wav": sndfile(change=lambda x: np.pad(x, 5 * 16000))}
+NOISY = {
+    "noise at 20 dB.wav": sndfile(
+        subtype="FLOAT", change=lambda x: x + np.random.default_rng(0).normal(0, x.std() / 10, len(x))
+    )
+}
 NARROWBAND = {
     "8000 Hz.wav": sndfile(rate=8000),
     "8000 Hz saved at 16000.wav": sndfile(change=lambda x: resample_poly(resample_poly(x, 1, 2), 2, 1)),

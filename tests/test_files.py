@@ -27,7 +27,7 @@ def test_a_private_file_stays_private(tmp_path):
 
 def test_an_unwritable_path_is_named(tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(QemSpeechError, match="below.*can't be written"):
+    with pytest.raises(QemSpeechError, match=r"below.*can't be written"):
         write_json(tmp_path / "file" / "below", 1)
 
 

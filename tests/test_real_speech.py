@@ -9,7 +9,7 @@ import soundfile
 import qemspeech
 from benchmarks.protocols import lay_out_other_day
 from qemspeech.corpus.folders import open_corpus
-from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, PADDED
+from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, NOISY, PADDED
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
 
@@ -55,7 +55,7 @@ def test_the_robust_preset_on_librispeech(corpora, tmp_path):
 
 @pytest.mark.parametrize(
     ("preset", "forms"),
-    [("robust", LOSSLESS | LOSSY | PADDED | NARROWBAND), ("paper", LOSSLESS | LOSSY)],
+    [("robust", LOSSLESS | LOSSY | PADDED | NARROWBAND | NOISY), ("paper", LOSSLESS | PADDED)],
     ids=["robust", "paper"],
 )
 def test_every_form_of_a_clip_gives_the_same_speaker(data, models, tmp_path, preset, forms):

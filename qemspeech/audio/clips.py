@@ -15,6 +15,7 @@ from qemspeech.arrays import Array
 from qemspeech.audio.decode import RATE, Source, decode, opened
 from qemspeech.audio.mfcc import librosa_features, paper_features
 from qemspeech.audio.speech import speech_features
+from qemspeech.audio.tidy import trimmed, without_offset
 from qemspeech.errors import QemSpeechError
 from qemspeech.files import atomic_write
 
@@ -32,12 +33,14 @@ class Clip:
     narrowband: bool
     sha256: str
     fingerprint: str
+    centred: Array | None = None  # under `tidy`, the features without the DC offset, if there is one
 
 
-def load_clip(source: Source, front_end: str, cache: Path | None = None) -> Clip:
+def load_clip(source: Source, front_end: str, cache: Path | None = None, *, tidy: bool = False) -> Clip:
+    """`tidy` trims digital silence from the ends, and is never cached."""
     with opened(source) as stream:
-        if cache is None:
-            return _compute(stream, front_end, None)
+        if cache is None or tidy:
+            return _compute(stream, front_end, None, tidy)
         digest = sha256_of(stream)
         entry = cache / f"{front_end}-{CACHE_VERSION}" / digest
         clip = _read_entry(entry, digest)
@@ -64,12 +67,18 @@ def cache_folder(default: Path | None) -> Path:
     return user_cache_path("qemspeech")
 
 
-def _compute(stream: IO[bytes], front_end: str, digest: str | None) -> Clip:
+def _compute(stream: IO[bytes], front_end: str, digest: str | None, tidy: bool = False) -> Clip:
     recording = decode(stream)
-    samples = recording.samples
-    fingerprint = hashlib.sha256(samples[::16].tobytes()).hexdigest()[:32]
-    features = FRONT_ENDS[front_end](samples)
-    return Clip(features, len(samples) / RATE, recording.narrowband, digest or sha256_of(stream), fingerprint)
+    samples = trimmed(recording.samples) if tidy else recording.samples
+    centred = without_offset(samples) if tidy else None
+    return Clip(
+        features=FRONT_ENDS[front_end](samples),
+        seconds=len(samples) / RATE,
+        narrowband=recording.narrowband,
+        sha256=digest or sha256_of(stream),
+        fingerprint=hashlib.sha256(samples[::16].tobytes()).hexdigest()[:32],
+        centred=None if centred is None else FRONT_ENDS[front_end](centred),
+    )
 
 
 def _write_entry(path: Path, clip: Clip) -> None:

@@ -20,7 +20,8 @@ RATE = 16_000
 MIN_SECONDS = 0.5
 MAX_SECONDS = 2 * 3600
 MIN_RATE, MAX_RATE = 4_000, 768_000
-SILENT_SWING = 2.5 / 32768  # no more than 16-bit dither
+DITHER_SWING, DITHER_LEVELS = 2.5 / 32768, 5
+LEAST_SWING = 3e-7  # under 24-bit dither
 WEAK_CHANNEL = 1e-2  # of the strongest channel's power
 NARROW_RATE = 11_025
 NARROW_FALL = 10**-3.5  # from just under 4 kHz to just over
@@ -95,7 +96,7 @@ def decode(stream: IO[bytes]) -> Recording:
 
 
 def _assemble(chunks: Iterator[Chunk]) -> Recording:
-    pieces, seconds, rate, resampler = [], 0.0, RATE, None
+    pieces, seconds, rate, resampler, silent = [], 0.0, RATE, None, True
     for block, rate, declared_seconds in chunks:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise AudioError(f"a sample rate of {rate} Hz can't hold speech. Export it again at 16 kHz.")
@@ -109,16 +110,23 @@ def _assemble(chunks: Iterator[Chunk]) -> Recording:
 
             resampler = soxr.ResampleStream(rate, RATE, 1)
         mono = _downmix(block)
-        pieces.append((mono if resampler is None else resampler.resample_chunk(mono), np.ptp(mono)))
+        silent = silent and _is_silent(mono)
+        pieces.append(mono if resampler is None else resampler.resample_chunk(mono))
     if not pieces:
         raise AudioError("the recording is empty: it has no samples. Record or copy it again.")
     if seconds < MIN_SECONDS:
         raise AudioError(f"too short ({seconds:.2f} s). Give at least {MIN_SECONDS} s of speech.")
-    if max(swing for _, swing in pieces) < SILENT_SWING:
+    if silent:
         raise AudioError("the recording is silent. Check the microphone and record it again.")
     tail = [] if resampler is None else [resampler.resample_chunk(np.zeros(0, np.float32), last=True)]
-    samples = np.concatenate([piece for piece, _ in pieces] + tail)
+    samples = np.concatenate(pieces + tail)
     return Recording(samples, rate <= NARROW_RATE or _falls_off_at_4k(samples))
+
+
+def _is_silent(samples: Array) -> bool:
+    """Speech in a 24-bit or float file can be fainter than 16-bit dither, but takes many more values."""
+    swing = np.ptp(samples)
+    return bool(swing < LEAST_SWING or (swing < DITHER_SWING and len(np.unique(samples)) <= DITHER_LEVELS))
 
 
 def _downmix(block: Array) -> Array:

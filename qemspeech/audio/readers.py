@@ -51,15 +51,19 @@ def read_with_sndfile(stream: Any) -> Iterator[Chunk]:
 def read_with_av(stream: IO[bytes]) -> Iterator[Chunk]:
     import av
 
-    stream.seek(0)
-    options = {"format_whitelist": CONTAINERS, "protocol_whitelist": "none"}
+    def container_of(stream: IO[bytes]) -> Any:
+        stream.seek(0)
+        options = {"format_whitelist": CONTAINERS, "protocol_whitelist": "none"}
+        return av.open(_Nameless(stream), "r", options=options, metadata_errors="ignore")
+
     try:
-        with av.open(_Nameless(stream), "r", options=options, metadata_errors="ignore") as container:
+        with container_of(stream) as container:
             if not container.streams.audio:
                 raise Undecodable("it has no sound track")
-            # A bare MP3 or AAC stream only has a guess at its length, from the first frames' bit rate.
-            guessed = container.format.name in ("mp3", "aac") and not container.streams.audio[0].start_time
-            seconds = 0 if guessed else (container.duration or 0) / av.time_base
+            # A browser's WebM has no length in its header and an MP3's may be a guess. Packets are quick to count.
+            ticks = sum(packet.duration or 0 for packet in container.demux(audio=0))
+            seconds = float(ticks * (container.streams.audio[0].time_base or 0))
+        with container_of(stream) as container:
             to_float = av.AudioResampler(format="fltp")
             pending: list[Array] = []
             values = rate = 0

@@ -200,9 +200,11 @@ def test_selection_copes_with_the_servers_oddities(fetch, server, publish, waves
 @pytest.mark.parametrize(
     ("submission", "user"),
     [
-        ("anthonyschaller-20071221-", "anthonyschaller"), ("atterer-01202007-b", "atterer"), ("1028-20100710-hne", "1028"),
+        ("anthonyschaller-20071221-", "anthonyschaller"), ("atterer-01202007-b", "atterer"),
+        ("1028-20100710-hne", "1028"),
         ("avsa242-20071208", "avsa242"), ("cmu_us_bdl_arctic", "cmu_us_bdl_arctic"), ("jaiger-vf17-20070214", "jaiger"),
-        ("shakyhand-2007-09-25", "shakyhand"), ("Toyo-20080229-ogz.zip", "Toyo"), ("mojomove411-20071103b", "mojomove411"),
+        ("shakyhand-2007-09-25", "shakyhand"), ("Toyo-20080229-ogz.zip", "Toyo"),
+        ("mojomove411-20071103b", "mojomove411"),
         ("jean-luc-2-20100101-abc", "jean-luc-2"), ("trevarthan-070403-vf3", "trevarthan"),
     ],
 )  # fmt: skip

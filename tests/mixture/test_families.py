@@ -19,14 +19,18 @@ CASES = {
     "poisson": (Poisson(), {"rates": [[1, 9, 4], [7, 2, 15]]}, stats.poisson),
     "bernoulli": (Bernoulli(), {"probabilities": [[0.1, 0.9] * 3, [0.8, 0.2] * 3]}, stats.bernoulli),
     "binomial": (Binomial(12), {"probabilities": [[0.1, 0.7], [0.6, 0.3]]}, lambda p: stats.binom(12, p)),
-    "multinomial": (Multinomial(20), {"probabilities": [[0.7, 0.2, 0.1], [0.2, 0.2, 0.6]]}, lambda p: stats.multinomial(20, p)),
+    "multinomial": (
+        Multinomial(20),
+        {"probabilities": [[0.7, 0.2, 0.1], [0.2, 0.2, 0.6]]},
+        lambda p: stats.multinomial(20, p),
+    ),
     "exponential": (Exponential(), {"scales": [[0.2, 8, 1], [5, 0.5, 9]]}, lambda scale: stats.expon(scale=scale)),
     "log-normal": (
         LogNormal(),
         {"means": [[-1, 2], [2, 0.5]], "variances": [[0.3, 0.5], [0.2, 1]]},
         lambda mean, variance: stats.lognorm(np.sqrt(variance), scale=np.exp(mean)),
     ),
-}  # fmt: skip
+}
 
 
 class Case:

@@ -7,7 +7,7 @@ import soundfile
 
 import qemspeech
 from qemspeech.errors import QemSpeechWarning
-from tests.recordings import NARROWBAND, PADDED
+from tests.recordings import LOSSY, NARROWBAND, PADDED
 
 
 @pytest.fixture
@@ -47,10 +47,12 @@ def test_a_pipe_is_read(clip, robust_model, command, words):
     assert result.stdout.startswith(b"<stdin>: synthetic02")
 
 
-def test_digital_silence_changes_nothing(clip, robust_model, tmp_path):
-    PADDED["digital silence.wav"](tmp_path / "padded.wav", soundfile.read(clip)[0])
-    clean, padded = qemspeech.identify([clip, tmp_path / "padded.wav"], model=robust_model)
-    assert padded.speaker == clean.speaker and padded.score == pytest.approx(clean.score, rel=0.1)
+@pytest.mark.parametrize("form", ["digital silence.wav", "dc offset.wav", "very quiet.wav"])
+@pytest.mark.parametrize("preset", ["paper", "robust"])
+def test_silence_an_offset_or_a_low_level_change_nothing(clip, preset, form, request, tmp_path):
+    (PADDED | LOSSY)[form](tmp_path / form, soundfile.read(clip)[0])
+    clean, changed = qemspeech.identify([clip, tmp_path / form], model=request.getfixturevalue(f"{preset}_model"))
+    assert changed.speaker == clean.speaker and changed.score == pytest.approx(clean.score, rel=0.1)
 
 
 @pytest.mark.parametrize("preset", ["paper", "robust"])

@@ -1,0 +1,45 @@
+# Every target sets up what it needs in .venv. MIRROR=URL|DIR stands in for the VoxForge server.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: install demo test lint download reproduce sweep bench rivals scale accuracy
+
+install: $(VENV)/.has-base
+
+demo: install
+	$(BIN)/qemspeech demo
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -q
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+download: install
+	$(BIN)/qemspeech download $(if $(MIRROR),--mirror "$(MIRROR)")
+
+reproduce sweep: download
+	$(BIN)/qemspeech $@
+
+bench: download $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.speed
+
+# Adds other mixture libraries to `make bench`. They bring in PyTorch.
+rivals: $(VENV)/.has-rivals
+
+scale accuracy: install
+	$(BIN)/python -m benchmarks.$@
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@
