@@ -14,7 +14,7 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.audio.decode import RATE, Source, decode, opened
 from qemspeech.audio.mfcc import librosa_features, paper_features
-from qemspeech.audio.speech import speech_features
+from qemspeech.audio.speech import require_speech, speech_features
 from qemspeech.audio.tidy import trimmed, without_offset
 from qemspeech.errors import QemSpeechError
 from qemspeech.files import atomic_write
@@ -37,7 +37,7 @@ class Clip:
 
 
 def load_clip(source: Source, front_end: str, cache: Path | None = None, *, tidy: bool = False) -> Clip:
-    """`tidy` trims digital silence from the ends, and is never cached."""
+    """`tidy` trims digital silence from the ends and refuses steady sounds. It is never cached."""
     with opened(source) as stream:
         if cache is None or tidy:
             return _compute(stream, front_end, None, tidy)
@@ -70,7 +70,10 @@ def cache_folder(default: Path | None) -> Path:
 def _compute(stream: IO[bytes], front_end: str, digest: str | None, tidy: bool = False) -> Clip:
     recording = decode(stream)
     samples = trimmed(recording.samples) if tidy else recording.samples
-    centred = without_offset(samples) if tidy else None
+    centred = None
+    if tidy:
+        require_speech(samples)
+        centred = without_offset(samples)
     return Clip(
         features=FRONT_ENDS[front_end](samples),
         seconds=len(samples) / RATE,

@@ -12,6 +12,7 @@ BANDS = 80
 KNEE_HERTZ = 3000  # nearer to linear than the mel scale: much of a voice's identity lies high up
 FLOOR = 1e-5  # of the mean band energy, so that empty bands don't vary
 MIN_SPEECH_FRAMES = 25
+LEAST_SWELL = 2  # loud over quiet: steady noise stays under it, and speech passes even in heavy noise
 DIGITAL_SILENCE_DB, RANGE_DB, ABOVE_PAUSES = 70, 50, 0.15
 
 
@@ -32,6 +33,7 @@ def speech_features(samples: Array) -> Array:
 
     They are float16, which is how a model keeps them, so a clip scores the same before and after.
     """
+    require_speech(samples)
     energies = np.concatenate(
         [
             frames.power_spectra((block - block.mean(axis=1, keepdims=True)) * _TAPER) @ _BANK
@@ -48,6 +50,15 @@ def speech_features(samples: Array) -> Array:
     energies += FLOOR
     np.log(energies, out=energies)
     return np.concatenate([energies, track_pitch(samples)[speech]], axis=1, dtype=np.float16)
+
+
+def require_speech(samples: Array) -> None:
+    """Refuse hiss, hum, a tone or a lone click. Any of them would otherwise be nearest to some voice."""
+    sums = samples[: len(samples) // 800 * 800].reshape(-1, 200, 4).sum(axis=2)  # 50 ms, under 2 kHz
+    changes = np.diff(sums)  # and without rumble
+    energies = np.sort(np.vecdot(changes, changes))
+    if energies[-3] <= LEAST_SWELL * energies[len(energies) // 20]:
+        raise AudioError("no speech: only silence or a steady sound. Check the microphone and record it again.")
 
 
 def is_speech(energy: Array) -> Array:

@@ -1,6 +1,5 @@
 """Undoing what the paper's front end can't ignore: digital silence round the speech, and a DC offset."""
 
-
 from qemspeech.arrays import Array
 from qemspeech.audio.decode import MIN_SECONDS, RATE
 

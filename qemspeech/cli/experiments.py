@@ -105,6 +105,7 @@ def sweep(data_dir: str, results_dir: str, as_json: bool, **options: Any) -> Non
 @shared.as_json
 def resources(model: str, as_json: bool, **deltas: float | None) -> None:
     """Evaluate the paper's running times for a model."""
+    from qemspeech.experiment.reference import paper_crossover_text
     from qemspeech.speakers.resources import cost_table, cost_verdict
 
     summary = qemspeech.resources(model, **deltas)
@@ -115,7 +116,7 @@ def resources(model: str, as_json: bool, **deltas: float | None) -> None:
     shared.print_sections(
         _paragraph(f"From the model's settings and its mean measurements: {inputs}"),
         cost_table(summary).text(),
-        _paragraph(cost_verdict(summary)),
+        _paragraph(f"{cost_verdict(summary)} {paper_crossover_text()}"),
         _paragraph(summary["caveat"]),
     )
 

@@ -35,7 +35,7 @@ def render(drawing: Drawing, source: dict[str, Any], file_format: str) -> bytes:
     """`source` is the record or the sweep that `drawing` takes."""
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((6.8, 6.8 if drawing is confusion else 4.2), layout="constrained")
+        figure = Figure((6.8, 5.8 if drawing is confusion else 4.2), layout="constrained")
         axes = figure.subplots()
         axes.set_prop_cycle(color=COLOURS)
         drawing(axes, source)
@@ -51,7 +51,7 @@ def kappa_growth(axes: Axes, record: dict[str, Any]) -> None:
         axes.plot(curve["n"], curve["kappa"], color=COLOURS[0], alpha=0.45, linewidth=1)
     axes.plot([], [], color=COLOURS[0], alpha=0.45, label="one speaker")
     axes.axhline(TABLE_1["ML"]["kappa_v"][1], color="black", linestyle=":", label="the paper's maximum")
-    axes.set(xlabel="vectors in V", ylabel="κ(V)", xscale="log", yscale="log")
+    axes.set(xlabel="vectors in V", ylabel="κ(V)", xscale="log", ylim=(0, None))
     axes.legend()
 
 

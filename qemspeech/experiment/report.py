@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qemspeech.experiment import figures, result_tables
-from qemspeech.experiment.reference import CITATION
+from qemspeech.experiment.reference import CITATION, paper_crossover_text
 from qemspeech.quantum.runtime import CAVEAT
 from qemspeech.speakers.quantities import error_table
 from qemspeech.speakers.resources import cost_table, cost_verdict
@@ -36,15 +36,15 @@ def report_html(record: dict[str, Any], sweep: dict[str, Any] | None) -> str:
             "Ours are of QEM's models, averaged over the seeds. Our largest κ*(Σ) can't pass 50, since the "
             "threshold caps it. The paper's μ(Σ) is the Frobenius term; by its definition a diagonal Σ has μ = 1."
             + (
-                " 34 of the paper's 38 speakers are known, and the claims are judged on those."
+                " The claims are judged on the 34 of the paper's 38 speakers who are known."
                 if "known" in record["table_1"]
                 else ""
             )
         ),
         "<h2>How much error QEM can take</h2>",
-        *(_sweep(sweep) if sweep else [_text("Run `qemspeech sweep` with the same folders to fill this section.")]),
+        *(_sweep(sweep) if sweep else [_text("Run qemspeech sweep with the same folders to fill this section.")]),
         "<h2>What an iteration would cost</h2>",
-        _text(cost_verdict(record["resources"])),
+        _text(f"{cost_verdict(record['resources'])} {paper_crossover_text()}"),
         _text(CAVEAT),
         _figure(figures.crossover, record, "Classical and quantum operation counts against n"),
         cost_table(record["resources"]).html(),
@@ -53,7 +53,10 @@ def report_html(record: dict[str, Any], sweep: dict[str, Any] | None) -> str:
         ),
         "<h2>Convergence</h2>",
         _figure(figures.convergence, record, "Mean log-likelihood by iteration for each method"),
-        _text("Means over speakers and seeds. Below are QEM's errors in one step, and its drift from noise-free EM."),
+        _text(
+            "Means over speakers and seeds, of the start that ended best. MAP raises the posterior, so its "
+            "likelihood may fall. Below are QEM's errors in one step, and its drift from noise-free EM."
+        ),
         error_table(record["variants"]["qem"]["errors"]).html(),
         "<h2>κ(V) as vectors are added</h2>",
         _figure(figures.kappa_growth, record, "The condition number of each speaker's data against its size"),

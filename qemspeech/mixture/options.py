@@ -37,6 +37,8 @@ class FitOptions:
         for name in "tol", "delta_theta", "delta_mu", "sigma_floor", "reg_covar":
             require_number(name, getattr(self, name), 0)
         require_number("eta", self.eta, 0, strict=True)
+        if self.kappa_max == math.inf:
+            object.__setattr__(self, "kappa_max", None)
         if self.kappa_max is not None:
             require_number("kappa_max", self.kappa_max, 1)
 

@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 import soundfile
 
@@ -64,3 +65,17 @@ def test_8_khz_warns_against_16_khz_and_works_on_its_own(own_voices, preset, req
     assert not [each for each in recwarn if "kHz" in str(each.message)]
     with pytest.warns(QemSpeechWarning, match=r"05\.wav: this is 8 kHz"):
         qemspeech.identify(own_voices / "test/synthetic02/05.wav", model=request.getfixturevalue(f"{preset}_model"))
+
+
+@pytest.mark.parametrize("preset", ["paper", "robust"])
+def test_hiss_hum_and_a_click_get_no_name(preset, request, tmp_path):
+    time = np.arange(48_000) / 16_000
+    sounds = {
+        "hiss": np.random.default_rng(0).normal(0, 1e-3, len(time)),
+        "hum": np.sin(600 * time),
+        "click": time == 1,
+    }
+    for name, sound in sounds.items():
+        soundfile.write(tmp_path / f"{name}.wav", sound / 2, 16_000)
+    answers = qemspeech.identify(tmp_path, model=request.getfixturevalue(f"{preset}_model"))
+    assert [(each.best, "no speech" in each.error) for each in answers] == [(None, True)] * 3
