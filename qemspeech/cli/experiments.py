@@ -69,7 +69,7 @@ def _axis(name: str, kind: Callable[[str], Any], usual: str) -> Callable[[shared
 @click.command()
 @shared.data_dir
 @shared.results_dir
-@_axis("delta-mu", float, "0.5,1,2,4,8,16,32,64,128,256")
+@_axis("delta-mu", float, "0.25,0.5,1,2,4,8,16,32,64")
 @_axis("delta-theta", float, "0.038")
 @_axis("sigma-floor", float, "0.07")
 @_axis("kappa-max", shared.cap, "50")

@@ -113,7 +113,7 @@ def breaks_table(sweep: dict[str, Any]) -> Table:
         [setting_name(each), shown(each["holds_to"]), shown(each["breaks_at"]), shown(each["halves_at"])]
         for each in sweep["breaks"]
     ]
-    return Table(["setting", "holds to δμ", "breaks from δμ", "under half from δμ"], rows)
+    return Table(["setting", "holds to δμ", "breaks at δμ", "halves at δμ"], rows)
 
 
 def sweep_table(sweep: dict[str, Any]) -> Table:
@@ -136,7 +136,7 @@ def sweep_table(sweep: dict[str, Any]) -> Table:
 def sweep_verdict(sweep: dict[str, Any]) -> str:
     reference = sweep["classical"]
     limit = (
-        f"within {100 * sweep['max_loss']:g} points of classical EM's validation accuracy "
+        f"within {100 * sweep['max_loss']:.2f} points of classical EM's validation accuracy "
         f"({percent(reference['validation_accuracy'])})"
     )
     chosen = sweep["chosen"]

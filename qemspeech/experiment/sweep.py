@@ -1,7 +1,6 @@
 """A grid of settings: where accuracy breaks, and the cheapest setting that keeps it."""
 
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import fmean
@@ -18,7 +17,7 @@ from qemspeech.parallel import workers
 from qemspeech.speakers.metrics import wilson_interval
 from qemspeech.speakers.settings import Settings
 
-DELTA_MU = (0.5, 1, 2, 4, 8, 16, 32, 64, 128, 256)
+DELTA_MU = (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64)
 CELL_FOLDER = "sweep-cells"
 
 
@@ -110,17 +109,15 @@ def _cheapest(settings: Sequence[dict[str, Any]], least: float) -> dict[str, Any
 
 
 def _break(line: Sequence[dict[str, Any]], least: float, half: float) -> dict[str, Any]:
-    """Along rising δμ: the last value that holds, and the first from which validation accuracy stays down."""
+    """Along rising δμ: the first value at which validation accuracy is too low, and the one before it."""
+    deltas = [None, *(each["delta_mu"] for each in line), None]
 
-    def last_at(level: float) -> float:
-        return max((each["delta_mu"] for each in line if each["validation_accuracy"] >= level), default=-math.inf)
-
-    def after(delta: float) -> float | None:
-        return min((each["delta_mu"] for each in line if each["delta_mu"] > delta), default=None)
+    def passed(level: float) -> int:
+        return len(list(itertools.takewhile(lambda each: each["validation_accuracy"] >= level, line)))
 
     return {
         **{axis: line[0][axis] for axis in AXES[:-1]},
-        "holds_to": last_at(least) if last_at(least) >= 0 else None,
-        "breaks_at": after(last_at(least)),
-        "halves_at": after(last_at(half)),
+        "holds_to": deltas[passed(least)],
+        "breaks_at": deltas[passed(least) + 1],
+        "halves_at": deltas[passed(half) + 1],
     }

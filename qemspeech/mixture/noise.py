@@ -57,7 +57,8 @@ def _sampled_step(problem: Problem, current: Mixture, sums: Array, rng: np.rando
         outer, means = family.covariance.outer, offsets + family.centre
         second = about_centre - outer(offsets, offsets) + outer(means, means)
         tomography = l2_tomography if options.noise == "l2" else linf_tomography
-        means, second = (_read_out(moments, tomography, readout_error, rng) for moments in (means, second))
+        means = _read_out(means, problem.rows.largest_norm, tomography, readout_error, rng)
+        second = _read_out(second, problem.rows.largest_norm**2, tomography, readout_error, rng)
         offsets = means - family.centre
         about_centre = second - outer(means, means) + outer(offsets, offsets)
     return m_step(problem, family.join(ones, offsets, about_centre) * (total * weights)[:, None])
@@ -72,7 +73,7 @@ def _exponent_noise(family: Gaussian, mixture: Mixture, error: float, rng: np.ra
     def distort(block: Block, logits: Array) -> Array:
         errors = exponent_errors(
             2 * (peaks[:, None] - logits),
-            np.linalg.norm(block.x.astype(float), axis=1),
+            block.norms,
             mean_norms,
             eigenvalues.min(axis=1),
             error=error,
@@ -84,7 +85,9 @@ def _exponent_noise(family: Gaussian, mixture: Mixture, error: float, rng: np.ra
     return distort
 
 
-def _read_out(moments: Array, tomography: Callable[..., Estimate], error: float, rng: np.random.Generator) -> Array:
+def _read_out(
+    moments: Array, bound: float, tomography: Callable[..., Estimate], error: float, rng: np.random.Generator
+) -> Array:
     """Each component's moments as an estimated norm times an estimated direction."""
     vectors = moments.reshape(len(moments), -1)
     norms = np.linalg.norm(vectors, axis=1)
@@ -92,7 +95,6 @@ def _read_out(moments: Array, tomography: Callable[..., Estimate], error: float,
     read = np.zeros_like(vectors)
     if live.any():
         directions = tomography(vectors[live] / norms[live, None], error=error, rng=rng).value
-        # The bound lies clear of every norm, since one equal to it would be read without error.
-        lengths = estimate_norm(norms[live], bound=2 * norms.max(), error=error, failure=FAILURE, rng=rng)
+        lengths = estimate_norm(norms[live], bound=max(bound, norms.max()), error=error, failure=FAILURE, rng=rng)
         read[live] = lengths.value[:, None] * directions
     return read.reshape(moments.shape)

@@ -34,6 +34,10 @@ class Block:
             self._encoded[encode, dtype] = encode(self.x, dtype)
         return self._encoded[encode, dtype]
 
+    @cached_property
+    def norms(self) -> Array:
+        return np.linalg.norm(self.x.astype(float), axis=1)
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -107,3 +111,7 @@ class Rows:
     @cached_property
     def summary(self) -> Summary:
         return self.total(Summary.of)
+
+    @cached_property
+    def largest_norm(self) -> float:
+        return float(self.collect(lambda block: block.norms.max(keepdims=True)).max())

@@ -74,8 +74,9 @@ def estimate_norm(
     require_positive("bound", bound)
     require_positive("error", error)
     amplitude = np.asarray(norm, dtype=float) / bound
-    # The measured angle is off by at most π/M, and so is its sine.
-    steps = 2 * np.ceil(np.pi / (2 * error * np.where(amplitude > 0, amplitude, 1)))
+    # The measured angle is off by at most π/M, and so is its sine. M is the power of two that a doubling
+    # search would reach: one fitted to the true norm would put that norm on the grid of outcomes.
+    steps = 2 ** np.maximum(np.ceil(np.log2(np.pi / (error * np.where(amplitude > 0, amplitude, 1)))), 1)
     squared = estimate_amplitude(amplitude**2, steps=steps, repeats=repeats_for(failure), rng=rng)
     return Estimate(bound * np.sqrt(squared.value), squared.queries)
 
