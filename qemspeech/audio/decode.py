@@ -96,7 +96,8 @@ def decode(stream: IO[bytes]) -> Recording:
 
 
 def _assemble(chunks: Iterator[Chunk]) -> Recording:
-    pieces, seconds, rate, resampler, silent = [], 0.0, RATE, None, True
+    collected = bytearray()  # it grows in place, where joining pieces would need the memory twice
+    seconds, rate, resampler, silent = 0.0, RATE, None, True
     for block, rate, declared_seconds in chunks:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise AudioError(f"a sample rate of {rate} Hz can't hold speech. Export it again at 16 kHz.")
@@ -111,15 +112,16 @@ def _assemble(chunks: Iterator[Chunk]) -> Recording:
             resampler = soxr.ResampleStream(rate, RATE, 1)
         mono = _downmix(block)
         silent = silent and _is_silent(mono)
-        pieces.append(mono if resampler is None else resampler.resample_chunk(mono))
-    if not pieces:
+        collected += (mono if resampler is None else resampler.resample_chunk(mono)).tobytes()
+    if not seconds:
         raise AudioError("the recording is empty: it has no samples. Record or copy it again.")
     if seconds < MIN_SECONDS:
         raise AudioError(f"too short ({seconds:.2f} s). Give at least {MIN_SECONDS} s of speech.")
     if silent:
         raise AudioError("the recording is silent. Check the microphone and record it again.")
-    tail = [] if resampler is None else [resampler.resample_chunk(np.zeros(0, np.float32), last=True)]
-    samples = np.concatenate(pieces + tail)
+    if resampler is not None:
+        collected += resampler.resample_chunk(np.zeros(0, np.float32), last=True).tobytes()
+    samples = np.frombuffer(collected, np.float32)
     return Recording(samples, rate <= NARROW_RATE or _falls_off_at_4k(samples))
 
 
