@@ -120,6 +120,15 @@ def test_passing_faults_are_overcome(fetch, server, faults, monkeypatch):
     assert fetch().clips == 6
 
 
+def test_a_server_that_keeps_failing_is_given_up_on(fetch, server, publish):
+    for number in range(30):
+        publish(f"user{number}-20100101")
+    server.faults.update({name: [503] * 3 for name in server.files})
+    with pytest.raises(DownloadError, match="keeps failing"):
+        fetch()
+    assert len(server.requests) < 30
+
+
 def test_the_next_run_resumes_where_the_last_gave_up(fetch, server, tmp_path):
     server.faults[f"{ANN}.tgz"] = ["cut", 500, 500]
     with pytest.raises(DownloadError, match=f"{ANN}.tgz: HTTP 500"):

@@ -51,6 +51,10 @@ def test_unpacked_submissions_are_grouped_by_user(lay_out):
     assert labels(corpus.test) == ["jo-20110101-b/1.flac"]
 
 
+def test_a_speaker_may_be_called_test(lay_out):
+    assert labels(open_corpus(lay_out("a/1.wav", "test/wav/1.wav")).train) == ["a/1.wav", "test/wav/1.wav"]
+
+
 def test_missing_and_empty_folders_say_what_to_do(tmp_path):
     for folder in tmp_path, tmp_path / "absent":
         with pytest.raises(CorpusError, match="qemspeech download"):
