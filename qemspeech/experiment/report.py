@@ -76,7 +76,7 @@ def _sweep(sweep: dict[str, Any]) -> list[str]:
         _figure(figures.accuracy_by_delta, sweep, "Test accuracy against the allowed error in a mean"),
         _text(
             f"Means of {sweep['seeds']} seeds, each with a fifth of the training clips held out for validation. "
-            "Tomography errs far less than δμ allows, because its number of shots covers the worst case. "
+            "Tomography usually errs far less than δμ allows, because its number of shots covers the worst case. "
             "The cost formulas leave that constant out, so they flatter it."
         ),
         result_tables.breaks_table(sweep).html(),

@@ -1,0 +1,32 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import qemspeech
+from qemspeech import mixture, quantum
+from qemspeech.cli import cli
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path: path.read_text(encoding="utf-8") for path in sorted([*ROOT.glob("docs/*.md"), ROOT / "README.md"])}
+EXAMPLES = [code for text in PAGES.values() for code in re.findall(r"(?s)```python\n(.*?)```", text)]
+
+
+@pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_examples_run_and_check_themselves(code):
+    assert "assert " in code
+    exec(code, {"__name__": "example"})
+
+
+def test_the_public_surface_is_listed():
+    manual = "".join(PAGES.values())
+    for module in qemspeech, mixture, quantum:
+        for name in module.__all__:
+            assert getattr(module, name) and re.search(rf"[`(]{name}\b", manual), name
+    assert all(f"`{name}`" in PAGES[ROOT / "docs" / "commands.md"] for name in cli.commands)
+
+
+def test_links_lead_somewhere():
+    for path, text in PAGES.items():
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (path.parent / target).exists(), f"{path.name}: {target}"
