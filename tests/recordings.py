@@ -34,6 +34,16 @@ def with_length(length, subtype="PCM_16"):
     return write
 
 
+def surround(path, x):
+    """7.1 sound in Matroska, with the voice on the centre channel alone."""
+    channels = np.outer(x, np.arange(8) == 2).astype("f4")
+    with av.open(str(path), "w", format="matroska") as output:
+        stream = output.add_stream("pcm_f32le", 16000, layout="7.1")
+        frame = av.AudioFrame.from_ndarray(channels.reshape(1, -1), "flt", "7.1")
+        frame.sample_rate = 16000
+        output.mux([*stream.encode(frame), *stream.encode(None)])
+
+
 def with_tag(path, x):
     sndfile()(path, x)
     path.write_bytes(path.read_bytes() + b"LIST" + struct.pack("<I", 4000) + b"INFO" * 1000)
@@ -65,6 +75,7 @@ LOSSLESS = {
     "flac named.mp3": sndfile("FLAC"),
     "wav named.raw": sndfile(subtype="PCM_24"),
     "голос 声 φωνή": sndfile(),
+    "surround.mka": surround,
     "stereo.wav": stereo(1, 1),
     "left silent.wav": stereo(0, 1),
     "right inverted.wav": stereo(1, -1),

@@ -60,22 +60,24 @@ def read_with_av(stream: IO[bytes]) -> Iterator[Chunk]:
         with container_of(stream) as container:
             if not container.streams.audio:
                 raise Undecodable("it has no sound track")
+            if container.streams.audio[0].codec_context is None:  # PyAV 17 would crash the process below
+                raise Undecodable("its codec is unknown")
             # A browser's WebM has no length in its header and an MP3's may be a guess. Packets are quick to count.
             ticks = sum(packet.duration or 0 for packet in container.demux(audio=0))
             seconds = float(ticks * (container.streams.audio[0].time_base or 0))
         with container_of(stream) as container:
-            to_float = av.AudioResampler(format="fltp")
+            to_float = av.AudioResampler(format="flt")
             pending: list[Array] = []
             values = rate = 0
             for coded in container.decode(audio=0):
                 for frame in to_float.resample(coded):
-                    pending.append(frame.to_ndarray())
+                    pending.append(frame.to_ndarray().reshape(frame.samples, -1))
                     values, rate = values + pending[-1].size, frame.sample_rate
                 if values >= BLOCK_VALUES:
-                    yield Chunk(np.hstack(pending).T, rate, seconds)
+                    yield Chunk(np.vstack(pending), rate, seconds)
                     pending, values = [], 0
             if pending:
-                yield Chunk(np.hstack(pending).T, rate, seconds)
+                yield Chunk(np.vstack(pending), rate, seconds)
     except (av.FFmpegError, ValueError, OSError) as error:
         raise Undecodable(getattr(error, "strerror", None) or error) from error
 

@@ -54,6 +54,12 @@ def test_blocks_leave_no_seams(name, samples, tmp_path, monkeypatch):
     np.testing.assert_allclose(decoded(tmp_path / name).samples, whole, atol=1e-6)
 
 
+def unknown_codec(path, samples):
+    sndfile()(path, samples)
+    data = path.read_bytes()
+    path.write_bytes(data[:20] + b"\x77\x77" + data[22:])
+
+
 def content(data):
     return lambda path, _: path.write_bytes(data)
 
@@ -73,6 +79,7 @@ def content(data):
         (sndfile(rate=44100, change=lambda x: 0 * x + 0.3), "silent"),
         (sndfile(subtype="FLOAT", change=lambda x: np.append(x, np.nan)), "NaN"),
         (sndfile(rate=100), "sample rate"),
+        (unknown_codec, "codec is unknown"),
     ],
 )
 def test_an_unusable_file_is_named_with_its_cause(write, cause, samples, tmp_path):
