@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.audio.decode import RATE, Source, decode, opened
+from qemspeech.audio.decode import Source, decode, opened
 from qemspeech.audio.mfcc import librosa_features, paper_features
 from qemspeech.audio.speech import require_speech, speech_features
 from qemspeech.audio.tidy import trimmed, without_offset
@@ -20,8 +20,8 @@ from qemspeech.errors import QemSpeechError
 from qemspeech.files import atomic_write
 
 FRONT_ENDS = {"paper": paper_features, "librosa": librosa_features, "robust": speech_features}
-CACHE_VERSION = 1  # raise it when the decoder or a front end changes
-_ENTRY = struct.Struct("<I?d16sc")  # columns, narrowband, seconds, fingerprint, dtype
+CACHE_VERSION = 2  # raise it when the decoder, a front end or the layout of an entry changes
+_ENTRY = struct.Struct("<I?16sc")  # columns, narrowband, fingerprint, dtype
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,6 @@ class Clip:
     """`sha256` is of the file. `fingerprint` is of its sound, so it survives a lossless conversion."""
 
     features: Array
-    seconds: float
     narrowband: bool
     sha256: str
     fingerprint: str
@@ -76,7 +75,6 @@ def _compute(stream: IO[bytes], front_end: str, digest: str | None, tidy: bool =
         centred = without_offset(samples)
     return Clip(
         features=FRONT_ENDS[front_end](samples),
-        seconds=len(samples) / RATE,
         narrowband=recording.narrowband,
         sha256=digest or sha256_of(stream),
         fingerprint=hashlib.sha256(samples[::16].tobytes()).hexdigest()[:32],
@@ -89,7 +87,6 @@ def _write_entry(path: Path, clip: Clip) -> None:
     head = _ENTRY.pack(
         features.shape[1],
         clip.narrowband,
-        clip.seconds,
         bytes.fromhex(clip.fingerprint),
         features.dtype.char.encode(),
     )
@@ -107,9 +104,9 @@ def _read_entry(path: Path, digest: str) -> Clip | None:
     body = data[4:]
     if data[:4] != _checksum(digest, body):
         return None
-    columns, narrowband, seconds, fingerprint, dtype = _ENTRY.unpack_from(body)
+    columns, narrowband, fingerprint, dtype = _ENTRY.unpack_from(body)
     features = np.frombuffer(body[_ENTRY.size :], dtype.decode()).reshape(-1, columns)
-    return Clip(features, seconds, narrowband, digest, fingerprint.hex())
+    return Clip(features, narrowband, digest, fingerprint.hex())
 
 
 def _checksum(digest: str, body: bytes) -> bytes:

@@ -17,9 +17,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError, ScaleWarning
-from qemspeech.mixture.em import Iteration, Run, drift, run_em
+from qemspeech.mixture.em import Iteration, Run, best, drift, run_em
 from qemspeech.mixture.family import Family
-from qemspeech.mixture.fit import best, fit_starts
+from qemspeech.mixture.fit import fit_starts
 from qemspeech.mixture.options import FitOptions, require_number
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
@@ -44,7 +44,7 @@ class BaseQEM(DensityMixin, BaseEstimator, ABC):
     def _scale_complaint(self, problem: Problem) -> str | None: ...
 
     @abstractmethod
-    def _store(self, problem: Problem, components: Components) -> None: ...
+    def _store(self, components: Components) -> None: ...
 
     @abstractmethod
     def _fitted(self) -> tuple[Family, Mixture]:
@@ -91,7 +91,7 @@ class BaseQEM(DensityMixin, BaseEstimator, ABC):
     def _keep(self, problem: Problem, runs: list[Run]) -> None:
         run = best(runs)
         self.weights_: Array = run.mixture.weights
-        self._store(problem, run.mixture.components)
+        self._store(run.mixture.components)
         self.converged_, self.n_iter_ = run.converged, run.n_iter
         self._steps_taken += run.n_iter
         self.lower_bounds_ = [iteration.objective for iteration in run.history[:-1]]

@@ -54,6 +54,9 @@ class Covariance(ABC):
         """Row-wise outer products, expanded."""
         return first[:, :, None] * second[:, None, :] if self.is_matrix else first * second
 
+    def variances(self, expanded: Array) -> Array:
+        return expanded.diagonal(axis1=1, axis2=2) if self.is_matrix else expanded
+
     def eigenvalues(self, expanded: Array) -> Array:
         return np.linalg.eigvalsh(expanded) if self.is_matrix else expanded
 
@@ -188,7 +191,7 @@ class Full(Covariance):
         transforms = np.concatenate([roots.mT, -roots.mT @ means[:, :, None]], axis=2)
         log_roots = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         # Correlation cancels digits as an offset does.
-        second_moments = means**2 + expanded.diagonal(axis1=1, axis2=2)
+        second_moments = means**2 + self.variances(expanded)
         dtype = _safe(dtype, np.vecdot(second_moments, np.vecdot(roots, roots)))
         constants = log_weights + log_roots - 0.5 * means.shape[1] * LOG_2PI
         return WhitenedDensity(transforms.astype(dtype), constants.astype(dtype))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -84,6 +84,10 @@ def run_em(
             return Run(start, mixture, history, converged=True)
         previous = history[-2].objective
     return Run(start, mixture, history, converged=False)
+
+
+def best(runs: Sequence[Run]) -> Run:
+    return max(runs, key=lambda run: run.objective)
 
 
 def drift(problem: Problem, run: Run) -> Distance:

@@ -111,7 +111,7 @@ class QEMGaussianMixture(BaseQEM):
     def _scale_complaint(self, problem: Problem) -> str | None:
         return scale_complaint(problem.rows.summary.variance, problem.options, self._covariance())
 
-    def _store(self, problem: Problem, components: Components) -> None:
+    def _store(self, components: Components) -> None:
         covariance = self._covariance()
         self.means_: Array = components["means"]
         self.covariances_: Array = components["covariances"]
@@ -200,7 +200,7 @@ class QEMMixture(BaseQEM):
             return None
         return f"The parameters' scale (norm {size:.3g}) is swamped by delta_mu={options.delta_mu:g}. Lower delta_mu."
 
-    def _store(self, problem: Problem, components: Components) -> None:
+    def _store(self, components: Components) -> None:
         self.parameters_ = components
 
     def _fitted(self) -> tuple[Family, Mixture]:

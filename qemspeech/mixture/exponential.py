@@ -99,7 +99,7 @@ class ExponentialComponents(Family):
     def density(self, mixture: Mixture, dtype: Any) -> Density:
         with np.errstate(divide="ignore", invalid="ignore"):
             natural, log_partition = self.base.natural(mixture.components)
-        constants = np.log(np.maximum(mixture.weights, 1e-300)) - log_partition
+        constants = mixture.log_weights - log_partition
         coefficients = np.column_stack([natural, np.ones(len(natural)), constants])
         if not np.isfinite(coefficients).all():
             if VARIANCES in mixture.components:

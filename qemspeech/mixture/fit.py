@@ -64,11 +64,7 @@ def fit_starts(
     return runs
 
 
-def best(runs: Sequence[Run]) -> Run:
-    return max(runs, key=lambda run: run.objective)
-
-
-def scale_complaint(variances: Array, options: FitOptions, covariance: Covariance | None) -> str | None:
+def scale_complaint(variances: Array, options: FitOptions, covariance: Covariance) -> str | None:
     """Why the settings swamp data whose columns have these variances, if they do."""
     if not variances.any():
         return None
@@ -76,13 +72,12 @@ def scale_complaint(variances: Array, options: FitOptions, covariance: Covarianc
     causes = []
     if options.delta_mu > math.sqrt(variance * d):
         causes.append(f"delta_mu={options.delta_mu:g}")
-    if covariance is not None:
-        if isinstance(covariance, SoftKMeans) and options.sigma_floor > covariance.variance:
-            return f"sigma_floor={options.sigma_floor:g} overrides beta: it is above the variance 1/(2·beta)."
-        floors = {"sigma_floor": options.sigma_floor, "reg_covar": options.reg_covar}
-        causes += [f"{name}={value:g}" for name, value in floors.items() if value > variance]
-        if not causes and covariance.is_learned and options.delta_sigma / math.sqrt(d) > 4 * variance:
-            causes.append(f"the covariance noise delta_mu·√eta={options.delta_sigma:.3g}")
+    if isinstance(covariance, SoftKMeans) and options.sigma_floor > covariance.variance:
+        return f"sigma_floor={options.sigma_floor:g} overrides beta: it is above the variance 1/(2·beta)."
+    floors = {"sigma_floor": options.sigma_floor, "reg_covar": options.reg_covar}
+    causes += [f"{name}={value:g}" for name, value in floors.items() if value > variance]
+    if not causes and covariance.is_learned and options.delta_sigma / math.sqrt(d) > 4 * variance:
+        causes.append(f"the covariance noise delta_mu·√eta={options.delta_sigma:.3g}")
     if not causes:
         return None
     return (

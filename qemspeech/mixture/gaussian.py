@@ -51,11 +51,10 @@ class Gaussian(Family):
 
     def density(self, mixture: Mixture, dtype: Any) -> Density:
         expanded = self.expanded(mixture.components)
-        variances = expanded.diagonal(axis1=1, axis2=2) if self.covariance.is_matrix else expanded
+        variances = self.covariance.variances(expanded)
         if variances.min() < FLOAT32_VARIANCES[0] or variances.max() > FLOAT32_VARIANCES[1]:
             dtype = np.float64
-        log_weights = np.log(np.maximum(mixture.weights, 1e-300))
-        return self.covariance.density(log_weights, mixture.components["means"] - self.centre, expanded, dtype)
+        return self.covariance.density(mixture.log_weights, mixture.components["means"] - self.centre, expanded, dtype)
 
     def accumulate(self, encoded: Array, responsibilities: Array) -> Array:
         if not self.covariance.is_matrix:

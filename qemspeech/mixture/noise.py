@@ -66,7 +66,7 @@ def _sampled_step(problem: Problem, current: Mixture, sums: Array, rng: np.rando
 
 def _exponent_noise(family: Gaussian, mixture: Mixture, error: float, rng: np.random.Generator) -> Distortion:
     eigenvalues = family.covariance.eigenvalues(family.expanded(mixture.components))
-    peaks = np.log(np.maximum(mixture.weights, 1e-300)) - 0.5 * (np.log(eigenvalues) + LOG_2PI).sum(axis=1)
+    peaks = mixture.log_weights - 0.5 * (np.log(eigenvalues) + LOG_2PI).sum(axis=1)
     mean_norms = np.linalg.norm(mixture.components["means"], axis=1)
     seed = int(rng.integers(2**63))
 

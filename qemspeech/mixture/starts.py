@@ -8,7 +8,7 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.mixture.clustering import Points, lloyd, plus_plus, ward
-from qemspeech.mixture.em import run_em
+from qemspeech.mixture.em import best, run_em
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem, m_step, posteriors
@@ -62,7 +62,7 @@ class Starts:
     def _small_em(self) -> Mixture:
         short = replace(self.problem, options=replace(self.problem.options, max_iter=SMALL_EM_STEPS))
         runs = [run_em(short, self._plus_plus(), self.rng) for _ in range(SMALL_EM_RUNS)]
-        return max(runs, key=lambda run: run.objective).mixture
+        return best(runs).mixture
 
     def _from_labels(self, labels: Array) -> Mixture:
         mixture = m_step(self.problem, self._sums(labels))

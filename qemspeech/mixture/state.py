@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from qemspeech.arrays import Array
 
 Components: TypeAlias = dict[str, Array]
@@ -16,6 +18,11 @@ class Mixture:
 
     weights: Array
     components: Components
+
+    @property
+    def log_weights(self) -> Array:
+        """Finite even for a weight of 0."""
+        return np.log(np.maximum(self.weights, 1e-300))
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,3 @@ class Statistics:
 
     def __add__(self, other: Statistics) -> Statistics:
         return Statistics(self.sums + other.sums, self.log_likelihood + other.log_likelihood)
-
-    @property
-    def counts(self) -> Array:
-        return self.sums[:, -1]

@@ -31,16 +31,22 @@ class Problem:
     concentration: Array | None = None
 
 
-def softmax_in_place(logits: Array) -> Array:
-    """Turn log-joints (k, n) into responsibilities, and return each row's log-likelihood (n,)."""
+def exponentiate_in_place(logits: Array) -> tuple[Array, Array]:
+    """Turn log-joints (k, n) into unscaled responsibilities. Return their totals and the log-likelihoods, (n,)."""
     peak = logits.max(axis=0)
     logits -= peak
     # NumPy's maximum is twice as fast against a row as against a scalar.
     np.maximum(logits, np.full_like(peak, LEAST_EXPONENT[logits.dtype]), out=logits)
     np.exp(logits, out=logits)
     total = logits.sum(axis=0)
+    return total, peak + np.log(total)
+
+
+def softmax_in_place(logits: Array) -> Array:
+    """Turn log-joints (k, n) into responsibilities, and return each row's log-likelihood (n,)."""
+    total, log_likelihoods = exponentiate_in_place(logits)
     logits *= 1 / total
-    return peak + np.log(total)
+    return log_likelihoods
 
 
 def e_step(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | None = None) -> Statistics:
@@ -94,5 +100,5 @@ def m_step(problem: Problem, sums: Array) -> Mixture:
 def log_prior(problem: Problem, mixture: Mixture) -> float:
     total = problem.family.log_prior(mixture.components)
     if problem.concentration is not None:
-        total += float((problem.concentration - 1) @ np.log(np.maximum(mixture.weights, 1e-300)))
+        total += float((problem.concentration - 1) @ mixture.log_weights)
     return total
