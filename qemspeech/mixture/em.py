@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.family import Family
+from qemspeech.mixture.families.family import Family
 from qemspeech.mixture.noise import noisy_step
 from qemspeech.mixture.options import NO_NOISE
 from qemspeech.mixture.state import Mixture, Statistics

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.covariance import Covariance, SoftKMeans
 from qemspeech.mixture.em import Iteration, Run, run_em
-from qemspeech.mixture.gaussian import Gaussian
+from qemspeech.mixture.families.covariance import Covariance, SoftKMeans
+from qemspeech.mixture.families.gaussian import Gaussian
+from qemspeech.mixture.families.priors import NormalInverseWishart, dirichlet_prior
 from qemspeech.mixture.options import FitOptions
-from qemspeech.mixture.priors import NormalInverseWishart, dirichlet_prior
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.starts import Starts
 from qemspeech.mixture.state import Components, Mixture

@@ -9,8 +9,8 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.mixture.bounded import jitter, valid_weights
-from qemspeech.mixture.covariance import LOG_2PI
-from qemspeech.mixture.gaussian import Gaussian
+from qemspeech.mixture.families.covariance import LOG_2PI
+from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Distortion, Problem, e_step, m_step, without_empties

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.mixture.family import Family
+from qemspeech.mixture.families.family import Family
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block, Rows
 from qemspeech.mixture.state import Mixture, Statistics

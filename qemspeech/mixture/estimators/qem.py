@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.base_estimator import BaseQEM, initial_array
-from qemspeech.mixture.covariance import Covariance, covariance_named
-from qemspeech.mixture.exponential import VARIANCES, ExponentialComponents, ExponentialFamily
-from qemspeech.mixture.family import Family
+from qemspeech.mixture.estimators.base import BaseQEM, initial_array
+from qemspeech.mixture.families.covariance import Covariance, covariance_named
+from qemspeech.mixture.families.exponential import VARIANCES, ExponentialComponents, ExponentialFamily
+from qemspeech.mixture.families.family import Family
+from qemspeech.mixture.families.gaussian import Gaussian
+from qemspeech.mixture.families.priors import DEFAULT_STRENGTH, dirichlet_prior
 from qemspeech.mixture.fit import gaussian_problem, scale_complaint
-from qemspeech.mixture.gaussian import Gaussian
 from qemspeech.mixture.options import FitOptions, require_number
-from qemspeech.mixture.priors import DEFAULT_STRENGTH, dirichlet_prior
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem

@@ -11,7 +11,7 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import jitter
-from qemspeech.mixture.family import Density, Family, LinearDensity, largest_norm
+from qemspeech.mixture.families.family import Density, Family, LinearDensity, largest_norm
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block, Rows
 from qemspeech.mixture.state import Components, Mixture

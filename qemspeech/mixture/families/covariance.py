@@ -16,7 +16,7 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.choices import COVARIANCES
 from qemspeech.mixture.bounded import jitter, truncated_normal
-from qemspeech.mixture.family import MAX_FLOAT32_CANCELLATION, Density, LinearDensity
+from qemspeech.mixture.families.family import MAX_FLOAT32_CANCELLATION, Density, LinearDensity
 from qemspeech.mixture.options import FitOptions, require_choice, require_number
 from qemspeech.mixture.thresholds import collapsed, threshold
 

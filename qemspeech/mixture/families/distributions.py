@@ -10,7 +10,7 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import onto_simplex
-from qemspeech.mixture.exponential import ExponentialFamily
+from qemspeech.mixture.families.exponential import ExponentialFamily
 from qemspeech.mixture.options import require_number
 from qemspeech.mixture.state import Components
 

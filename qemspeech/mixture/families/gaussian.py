@@ -10,10 +10,10 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.mixture.bounded import jitter
-from qemspeech.mixture.covariance import Covariance, Tied
-from qemspeech.mixture.family import Density, Family, largest_norm
+from qemspeech.mixture.families.covariance import Covariance, Tied
+from qemspeech.mixture.families.family import Density, Family, largest_norm
+from qemspeech.mixture.families.priors import NormalInverseWishart
 from qemspeech.mixture.options import FitOptions
-from qemspeech.mixture.priors import NormalInverseWishart
 from qemspeech.mixture.state import Components, Mixture
 
 FLOAT32_VARIANCES = (1e-20, 1e20)  # beyond these, squares and their sums leave float32's range

@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError, ScaleWarning
 from qemspeech.mixture.em import Iteration, Run, best, drift, run_em
-from qemspeech.mixture.family import Family
+from qemspeech.mixture.families.family import Family
 from qemspeech.mixture.fit import fit_starts
 from qemspeech.mixture.options import FitOptions, require_number
 from qemspeech.mixture.rows import Rows

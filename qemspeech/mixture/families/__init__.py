@@ -1,0 +1,1 @@
+"""The distributions that a mixture can be made of, and their priors."""
