@@ -13,8 +13,8 @@ from qemspeech.files import write_json
 from qemspeech.parallel import Mapper, progress
 from qemspeech.quantum.runtime import iteration_cost
 from qemspeech.speakers.building import Speech, fit_each, require_enough
+from qemspeech.speakers.evaluation.quantities import step_errors
 from qemspeech.speakers.model import Fit
-from qemspeech.speakers.quantities import step_errors
 from qemspeech.speakers.resources import cost_inputs
 from qemspeech.speakers.settings import Settings
 

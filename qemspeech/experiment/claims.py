@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qemspeech.experiment.reference import ACCURACY, FRAMES, TABLE_1
-from qemspeech.speakers.quantities import LABELS
+from qemspeech.speakers.evaluation.quantities import LABELS
 
 Record = dict[str, Any]
 

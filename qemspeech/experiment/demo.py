@@ -8,7 +8,7 @@ from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.errors import QemSpeechError
 from qemspeech.experiment.reproduce import reproduce
 from qemspeech.files import PathLike, write_text
-from qemspeech.speakers.evaluation import evaluate
+from qemspeech.speakers.evaluation.testing import evaluate
 from qemspeech.speakers.training import train
 
 SEEDS = 2

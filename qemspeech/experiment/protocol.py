@@ -15,9 +15,9 @@ from qemspeech.corpus.voxforge import checked_hashes, default_submissions, submi
 from qemspeech.errors import CorpusError
 from qemspeech.files import PathLike
 from qemspeech.speakers.building import Speech
-from qemspeech.speakers.evaluation import require_unseen
-from qemspeech.speakers.likelihood import LikelihoodScorer
+from qemspeech.speakers.evaluation.testing import require_unseen
 from qemspeech.speakers.model import Fit
+from qemspeech.speakers.paper.likelihood import LikelihoodScorer
 from qemspeech.speakers.settings import Settings
 from qemspeech.speakers.training import training_speech
 

@@ -8,7 +8,7 @@ from typing import Any
 from qemspeech.experiment import figures, result_tables
 from qemspeech.experiment.reference import CITATION, paper_crossover_text
 from qemspeech.quantum.runtime import CAVEAT
-from qemspeech.speakers.quantities import error_table
+from qemspeech.speakers.evaluation.quantities import error_table
 from qemspeech.speakers.resources import cost_table, cost_verdict
 
 TITLE = "Quantum Expectation-Maximization for speaker recognition"

@@ -18,9 +18,9 @@ from qemspeech.files import PathLike, require_writable
 from qemspeech.mixture.options import CLASSICAL, NO_NOISE, NO_THRESHOLDS, require_number
 from qemspeech.parallel import progress, workers
 from qemspeech.quantum.measures import kappa
-from qemspeech.speakers import quantities
 from qemspeech.speakers.building import fit_each
-from qemspeech.speakers.metrics import wilson_interval
+from qemspeech.speakers.evaluation import quantities
+from qemspeech.speakers.evaluation.metrics import wilson_interval
 from qemspeech.speakers.model import Fit
 from qemspeech.speakers.resources import costs
 from qemspeech.speakers.settings import Settings

@@ -3,7 +3,7 @@
 from typing import Any
 
 from qemspeech.experiment.reference import ACCURACY, TABLE_1
-from qemspeech.speakers.quantities import LABELS
+from qemspeech.speakers.evaluation.quantities import LABELS
 from qemspeech.tables import Table, percent
 
 SYNTHETIC_NOTICE = "These voices are synthetic: the figures show that the pipeline runs, and say nothing of the paper."

@@ -14,7 +14,7 @@ from qemspeech.experiment.protocol import Protocol
 from qemspeech.files import PathLike, require_writable
 from qemspeech.mixture.options import CLASSICAL, require_number
 from qemspeech.parallel import workers
-from qemspeech.speakers.metrics import wilson_interval
+from qemspeech.speakers.evaluation.metrics import wilson_interval
 from qemspeech.speakers.settings import Settings
 
 DELTA_MU = (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64)

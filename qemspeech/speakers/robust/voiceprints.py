@@ -15,8 +15,8 @@ from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.steps import softmax_in_place
 from qemspeech.speakers.calibration import normalised
 from qemspeech.speakers.model import Fit, Speaker
+from qemspeech.speakers.robust.views import VIEWS, View
 from qemspeech.speakers.settings import Settings
-from qemspeech.speakers.views import VIEWS, View
 
 RELEVANCE = 8  # frames that a component needs before it has moved halfway to them
 SEGMENT_FRAMES = 500

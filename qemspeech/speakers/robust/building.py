@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.audio.augment import with_noise
 from qemspeech.parallel import Mapper, progress
 from qemspeech.speakers.calibration import normalised, spread_out, stranger_threshold
 from qemspeech.speakers.fitting import FitTask, run_fit, seed_for
 from qemspeech.speakers.model import ENOUGH_SPEAKERS, Speaker, SpeakerModel
+from qemspeech.speakers.robust.surroundings import with_noise
+from qemspeech.speakers.robust.views import VIEWS, View
+from qemspeech.speakers.robust.voiceprints import NARROW, USUAL_SPREAD, Background, Gallery, VoiceprintScorer
 from qemspeech.speakers.settings import Settings
-from qemspeech.speakers.views import VIEWS, View
-from qemspeech.speakers.voiceprints import NARROW, USUAL_SPREAD, Background, Gallery, VoiceprintScorer
 
 KEPT_SEGMENTS = 24  # about two minutes of each speaker
 BACKGROUND_FRAMES = 30_000

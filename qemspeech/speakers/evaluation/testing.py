@@ -14,9 +14,9 @@ from qemspeech.corpus.loading import load_items
 from qemspeech.corpus.voxforge import checked_hashes
 from qemspeech.errors import CorpusError, QemSpeechWarning
 from qemspeech.files import PathLike, write_csv, write_json, write_text
-from qemspeech.speakers import quantities
-from qemspeech.speakers.det_plot import det_svg
-from qemspeech.speakers.metrics import detection_errors, equal_error_rate, wilson_interval
+from qemspeech.speakers.evaluation import quantities
+from qemspeech.speakers.evaluation.det_plot import det_svg
+from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, wilson_interval
 from qemspeech.speakers.model import SpeakerModel
 from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model
 

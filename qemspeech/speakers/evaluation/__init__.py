@@ -1,0 +1,1 @@
+"""Measuring models: accuracy, detection errors and the paper's quantities."""

@@ -1,0 +1,1 @@
+"""The paper preset: a mixture for each speaker, scored by likelihood."""

@@ -1,0 +1,1 @@
+"""The robust preset: voiceprints on a background of many voices."""
