@@ -140,14 +140,3 @@ def _on_one_thread(task: Callable[[Any], T], item: Any) -> T:
     _reuse_memory()
     with threadpool_limits(1, "blas"):
         return task(item)
-
-
-def progress(items: Iterable[T], total: int, label: str, *, always: bool = False) -> Iterable[T]:
-    """`items` with a progress bar on a terminal. Long runs show one `always`, more sparingly in a log."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (terminal or always) or total == 0:
-        return items
-    from tqdm import tqdm
-
-    tqdm.monitor_interval = 0  # its thread would rule out forking
-    return tqdm(items, desc=label, total=total, leave=not terminal, mininterval=0.1 if terminal else 10)

@@ -11,9 +11,9 @@ from typing import Any
 
 import click
 
-from qemspeech import __version__
 from qemspeech.cli import experiments, pipeline, recognition
 from qemspeech.errors import ParameterError, QemSpeechError, QemSpeechWarning
+from qemspeech.version import __version__
 
 
 class _Commands(click.Group):

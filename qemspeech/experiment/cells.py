@@ -6,17 +6,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qemspeech import __version__
 from qemspeech.errors import CorpusError
 from qemspeech.experiment.protocol import Protocol, Trials, count_correct, digest_of, labels
 from qemspeech.files import write_json
-from qemspeech.parallel import Mapper, progress
+from qemspeech.parallel import Mapper
+from qemspeech.progress import progress
 from qemspeech.quantum.runtime import iteration_cost
 from qemspeech.speakers.building import Speech, fit_each, require_enough
 from qemspeech.speakers.evaluation.quantities import step_errors
 from qemspeech.speakers.model import Fit
 from qemspeech.speakers.resources import cost_inputs
 from qemspeech.speakers.settings import Settings
+from qemspeech.version import __version__
 
 FOLDS = 5
 AXES = ("noise", "delta_theta", "sigma_floor", "kappa_max", "delta_mu")

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech import __version__
 from qemspeech.corpus.voxforge import PAPER_KNOWN, default_submissions, user_of
 from qemspeech.experiment.claims import judge
 from qemspeech.experiment.outputs import write_reproduction
 from qemspeech.experiment.protocol import Protocol, count_correct, labels
 from qemspeech.files import PathLike, require_writable
 from qemspeech.mixture.options import CLASSICAL, NO_NOISE, NO_THRESHOLDS, require_number
-from qemspeech.parallel import progress, workers
+from qemspeech.parallel import workers
+from qemspeech.progress import progress
 from qemspeech.quantum.measures import kappa
 from qemspeech.speakers.building import fit_each
 from qemspeech.speakers.evaluation import quantities
@@ -24,6 +24,7 @@ from qemspeech.speakers.evaluation.metrics import wilson_interval
 from qemspeech.speakers.model import Fit
 from qemspeech.speakers.resources import costs
 from qemspeech.speakers.settings import Settings
+from qemspeech.version import __version__
 
 VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "classical": ("classical EM", CLASSICAL),

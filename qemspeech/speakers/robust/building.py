@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.parallel import Mapper, progress
+from qemspeech.parallel import Mapper
+from qemspeech.progress import progress
 from qemspeech.speakers.calibration import normalised, spread_out, stranger_threshold
 from qemspeech.speakers.fitting import FitTask, run_fit, seed_for
 from qemspeech.speakers.model import ENOUGH_SPEAKERS, Speaker, SpeakerModel
