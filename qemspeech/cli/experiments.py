@@ -9,6 +9,7 @@ import click
 
 import qemspeech
 from qemspeech.cli import shared
+from qemspeech.cli.fit_options import cap, fit_options
 
 
 def _paragraph(text: str) -> str:
@@ -72,11 +73,11 @@ def _axis(name: str, kind: Callable[[str], Any], usual: str) -> Callable[[shared
 @_axis("delta-mu", float, "0.25,0.5,1,2,4,8,16,32,64")
 @_axis("delta-theta", float, "0.038")
 @_axis("sigma-floor", float, "0.07")
-@_axis("kappa-max", shared.cap, "50")
+@_axis("kappa-max", cap, "50")
 @_axis("noise", str, "truncated,l2,linf")
 @click.option("--seeds", default=5, help="How many seeds, counted from 0.")
 @click.option("--max-loss", default=0.01, help="Accuracy that may be lost against classical EM; 0.01 is one point.")
-@shared.fit_options("delta-mu", "delta-theta", "sigma-floor", "kappa-max", "noise", "seed")
+@fit_options("delta-mu", "delta-theta", "sigma-floor", "kappa-max", "noise", "seed")
 @shared.as_json
 @shared.jobs
 @shared.scheduler
