@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
@@ -70,6 +70,7 @@ class Fit:
     starts_converged: int
     history: Array
     drift: list[float]
+    counted: dict[str, Any] = field(default_factory=dict)  # what sampled steps cost, as plain JSON values
 
 
 class Scorer(Protocol):
