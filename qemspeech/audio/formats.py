@@ -1,15 +1,50 @@
-"""Telling what a file is from its first bytes, since names can't be trusted."""
+"""Telling what a file is: from its first bytes where it has a header, since names can't be trusted."""
 
+import codecs
+import re
 from pathlib import Path
 
+HEAD_BYTES = 1024
+
+# Telephone audio with no header, for which the name is the only clue: FFmpeg's demuxer, and the rate to tell it.
+HEADERLESS: dict[str, tuple[str, int | None]] = {
+    **dict.fromkeys([".ul", ".ulaw", ".mulaw", ".pcmu"], ("mulaw", 8000)),
+    **dict.fromkeys([".al", ".alaw", ".pcma"], ("alaw", 8000)),
+    **dict.fromkeys([".g722", ".722"], ("g722", None)),
+    **dict.fromkeys([".g723", ".g723_1", ".tco", ".rco"], ("g723_1", None)),
+    ".g729": ("g729", None),
+    ".gsm": ("gsm", None),
+    ".sln": ("s16le", 8000),
+    ".sln16": ("s16le", 16000),
+}
 AUDIO_SUFFIXES = frozenset({
-    ".3gp", ".aac", ".aif", ".aifc", ".aiff", ".amr", ".au", ".caf", ".flac", ".m4a", ".mka", ".mp3", ".mp4",
-    ".nist", ".oga", ".ogg", ".opus", ".sph", ".w64", ".wav", ".wave", ".weba", ".webm", ".wma",
+    ".3g2", ".3ga", ".3gp", ".3gpp", ".aac", ".ac3", ".adts", ".aif", ".aifc", ".aiff", ".amr", ".ape", ".asf", ".au",
+    ".avi", ".awb", ".caf", ".dss", ".eac3", ".ec3", ".f4a", ".f4v", ".flac", ".flv", ".m2ts", ".m4a", ".m4b", ".m4r",
+    ".m4v", ".mka", ".mkv", ".mov", ".mp2", ".mp3", ".mp4", ".mpeg", ".mpg", ".mpga", ".mxf", ".nist", ".oga", ".ogg",
+    ".ogv", ".oma", ".opus", ".qcp", ".rf64", ".rmvb", ".shn", ".sph", ".spx", ".tak", ".tta", ".vob", ".w64", ".wav",
+    ".wave", ".weba", ".webm", ".wma", ".wmv", ".wtv", ".wv",
 })  # fmt: skip
-HEAD_BYTES = 64
+_OTHER_SUFFIXES = frozenset({
+    ".arrow", ".ark", ".bmp", ".ckpt", ".db", ".dll", ".doc", ".exe", ".fst", ".htk", ".ico", ".joblib", ".lnk",
+    ".lock", ".mat", ".mfc", ".npy", ".npz", ".onnx", ".pb", ".pickle", ".pk", ".pkf", ".pkl", ".pt", ".pth", ".pyc",
+    ".reapeaks", ".safetensors", ".sfk", ".tar", ".ttf", ".xls",
+})  # fmt: skip
+
 _SNDFILE_MAGIC = (b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST_1A", b".snd", b"caff")
-_CONTAINER_MAGIC = (b"ID3", b"\x1aE\xdf\xa3", b"#!AMR")
-_PICTURE_BRANDS = (b"heic", b"heix", b"mif1", b"avif")
+_CONTAINER_MAGIC = (
+    b"ID3", b"\x1aE\xdf\xa3", b"#!AMR", b"#!iLBC", b"0&\xb2u\x8ef\xcf\x11", b"FLV\x01", b"\0\0\x01\xba", b"wvpk",
+    b"MAC \x96", b"TTA1", b"tBaK", b"MPCK", b"ajkg", b".RMF", b".ra\xfd", b"Creative Voice File", b"\x0bw", b"BW64",
+    b"\x7f\xfe\x80\x01", b"\x02dss", b"\x03dss", b"nut/multimedia", b".SoX", b"d\xa3\x01\0", b"d\xa3\x02\0",
+    b"\x06\x0e+4\x02\x05\x01\x01", b"FORMDS16", b"DSD \x1c",
+)  # fmt: skip
+_OTHER_MAGIC = (
+    b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*", b"8BPS",  # pictures
+    b"%PDF", b"\xd0\xcf\x11\xe0", b"SQLite format", b"bplist", b"PAR1", b"MThd",  # documents, tables and scores
+    b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"(\xb5/\xfd",  # archives
+    b"\x93NUMPY", b"\x89HDF", b"\x7fELF",  # arrays and programs
+)  # fmt: skip
+_PICTURE_BRANDS = (b"heic", b"heix", b"mif1", b"msf1", b"avif", b"avis", b"crx ")
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f\x7f]")
 
 
 def is_wave(head: bytes) -> bool:
@@ -24,16 +59,53 @@ def is_web_page(head: bytes) -> bool:
     return head.lstrip(b"\xef\xbb\xbf \t\r\n").lower().startswith((b"<!", b"<html", b"<?xml", b"<head", b"<body"))
 
 
+def has_audio_header(head: bytes) -> bool:
+    """Whether the bytes start with the signature of a container that holds sound."""
+    mp4 = head[4:8] in (b"ftyp", b"moov", b"mdat") and head[8:12] not in _PICTURE_BRANDS
+    riff = head.startswith(b"RIFF") and head[8:12] in (b"AVI ", b"QLCM", b"XWMA")
+    transport = any(head[at::size][:4] == b"GGGG" and not is_text(head) for at, size in [(0, 188), (4, 192)])
+    return suits_sndfile(head) or head.startswith(_CONTAINER_MAGIC) or mp4 or riff or transport
+
+
+def is_text(head: bytes) -> bool:
+    """Whether the bytes are UTF-8 with a space or a line break, which even silent telephone audio is not."""
+    try:
+        text = codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return False
+    return not _CONTROL_BYTE.search(head) and (" " in text or "\n" in text)
+
+
 def is_recording(path: Path) -> bool:
     """Whether a file found in a folder is meant as audio, by its name or by its content."""
-    if path.suffix.lower() in AUDIO_SUFFIXES:
+    suffix = path.suffix.lower()
+    if suffix in AUDIO_SUFFIXES:
         return True
-    try:
-        with path.open("rb") as stream:
-            head = stream.read(HEAD_BYTES)
-    except OSError:
-        return False
+    head = _head_of(path) or b""
+    if suffix in HEADERLESS:
+        return not is_text(head)
     # FF FE is left out: it starts a UTF-16 note far more often than an MPEG frame.
     mpeg_frame = len(head) > 2 and head[0] == 0xFF and 0xE0 <= head[1] < 0xFE
-    mp4 = head[4:8] == b"ftyp" and head[8:12] not in _PICTURE_BRANDS
-    return suits_sndfile(head) or head.startswith(_CONTAINER_MAGIC) or mpeg_frame or mp4
+    return has_audio_header(head) or (mpeg_frame and suffix not in (".raw", ".pcm"))
+
+
+def might_be_recording(path: Path) -> bool:
+    """Whether a file is not known as a recording, and yet not plainly text, a picture, a model or the like."""
+    if path.suffix.lower() in _OTHER_SUFFIXES or not path.is_file() or is_recording(path):
+        return False
+    head = _head_of(path)
+    if head is None:
+        return True
+    picture = head[8:12] in (b"WEBP", *_PICTURE_BRANDS)
+    wide_text = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and (b" \0" in head or b"\n\0" in head)
+    # In any 8-bit encoding, or one long line.
+    narrow_text = not _CONTROL_BYTE.search(head) and (b" " in head or b"\n" in head or head.isascii())
+    return len(head) == HEAD_BYTES and not (head.startswith(_OTHER_MAGIC) or picture or wide_text or narrow_text)
+
+
+def _head_of(path: Path) -> bytes | None:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(HEAD_BYTES)
+    except OSError:
+        return None
