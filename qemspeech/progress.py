@@ -9,7 +9,9 @@ T = TypeVar("T")
 
 def progress(items: Iterable[T], total: int, label: str, *, always: bool = False) -> Iterable[T]:
     """`items` with a progress bar on a terminal. Long runs show one `always`, more sparingly in a log."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
+    if sys.stderr is None:
+        return items
+    terminal = sys.stderr.isatty()
     if not (terminal or always) or total == 0:
         return items
     from tqdm import tqdm

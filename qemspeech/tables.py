@@ -2,8 +2,11 @@
 
 import html
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+from qemspeech.console import legible, printable, width
 
 _NUMBER = re.compile(r"[-+−\d.e%/ ]+( to [-\d.%]+)?|[–-]?")
 _LATEX = {
@@ -24,15 +27,13 @@ class Table:
         return [all(_NUMBER.fullmatch(row[at]) for row in self.rows) for at in range(len(self.header))]
 
     def text(self) -> str:
-        lines = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, ["-" * width for width in widths])
-        layout = list(zip(widths, self._numeric, strict=True))
+        """Aligned columns, in characters that standard output can show."""
+        lines = [[legible(printable(cell), sys.stdout) for cell in row] for row in (self.header, *self.rows)]
+        sizes = [max(map(width, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * size for size in sizes])
+        layout = list(zip(sizes, self._numeric, strict=True))
         return "\n".join(
-            "  ".join(
-                cell.rjust(width) if numeric else cell.ljust(width)
-                for cell, (width, numeric) in zip(line, layout, strict=True)
-            ).rstrip()
+            "  ".join(_padded(cell, *column) for cell, column in zip(line, layout, strict=True)).rstrip(" ")
             for line in lines
         )
 
@@ -64,9 +65,9 @@ class Table:
         return f'<div class="scroll"><table>\n{line("th", self.header)}{body}</table></div>'
 
 
-def printable(text: str) -> str:
-    """`text` with control characters and undecodable bytes spelled out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+def _padded(cell: str, size: int, to_right: bool) -> str:
+    gap = " " * (size - width(cell))
+    return gap + cell if to_right else cell + gap
 
 
 def percent(share: float | None) -> str:

@@ -1,0 +1,61 @@
+"""Text that is safe to print: no control codes, and no character that the console lacks."""
+
+import re
+import unicodedata
+from typing import IO, Any
+
+_JOINERS = "\u200c\u200d"  # invisible, but part of how Persian, Indic scripts and emoji are spelt
+_SIGNS = {
+    "±": "+/-", "·": "*", "×": "x", "÷": "/", "−": "-", "–": "-", "—": "--", "‖": "||", "…": "...", "′": "'",
+    "″": "''", "√": "sqrt ", "∞": "inf", "≤": "<=", "≥": ">=", "≈": "~", "≠": "!=", "∝": "~", "→": "->",
+    "↦": "->", "∑": "sum", "ℓ": "l", "µ": "mu", "‘": "'", "’": "'", "“": '"', "”": '"', "Õ(": "O~(",
+}  # fmt: skip
+_RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿᵀ", "₀₁₂₃₄₅₆₇₈₉₊₋₍₎ᵢⱼₖₙₚ"
+# One or two Greek letters are a symbol, such as δμ. More are a word, and are left to be escaped.
+_NOTATION = re.compile(
+    rf"(?P<greek>(?<![Ά-ώ])[Α-ΡΣ-Ωα-ρσ-ω]{{1,2}}(?![Ά-ώ]))|(?P<raised>[{_RAISED}]+)|(?P<lowered>[{_LOWERED}]+)|"
+    + "|".join(map(re.escape, _SIGNS))
+)
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters and undecodable bytes spelled out."""
+    return "".join(char if _is_harmless(char) else ascii(char)[1:-1] for char in text)
+
+
+def printable_lines(text: str) -> str:
+    """The same as `printable`, but line breaks are kept."""
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def legible(text: str, stream: IO[Any] | None) -> str:
+    """`text` in characters that `stream` can encode: κ may become `kappa`, and other letters escapes."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+
+    def spelled(match: re.Match[str]) -> str:
+        return match[0] if match[0].encode(encoding, "ignore").decode(encoding) == match[0] else _in_ascii(match)
+
+    return _NOTATION.sub(spelled, text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def width(text: str) -> int:
+    """How many columns of a terminal `text` fills."""
+    spacing = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
+
+
+def _is_harmless(char: str) -> bool:
+    return char.isprintable() or char in _JOINERS or unicodedata.category(char) == "Zs"
+
+
+def _in_ascii(match: re.Match[str]) -> str:
+    if match["greek"]:
+        return "_".join(map(_letter_name, match[0]))
+    if match["raised"] or match["lowered"]:
+        return ("^" if match["raised"] else "_") + unicodedata.normalize("NFKC", match[0]).replace("−", "-")
+    return _SIGNS[match[0]]
+
+
+def _letter_name(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return name.capitalize() if letter.isupper() else name.lower()
