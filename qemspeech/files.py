@@ -1,35 +1,68 @@
 """Atomic writes: a reader, or the next run after a kill, sees the old file or the new one, whole."""
 
 import csv
+import errno
 import io
 import json
 import os
 import re
+import sys
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+from qemspeech.console import legible, printable
 from qemspeech.errors import QemSpeechError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
+_SCRATCH = re.compile(r"\.(.+)\.[0-9a-f]{12}\.tmp", re.DOTALL)
+
+
+def scratch_label(name: str) -> str:
+    """The part of a file's name that the names of its scratch files carry."""
+    return name[:40]
+
+
 def scratch_beside(path: Path) -> Path:
     """An unused hidden name in the same folder, from which a rename is atomic."""
-    return path.with_name(f".{path.name[:40]}.{os.urandom(6).hex()}.tmp")
+    return path.with_name(f".{scratch_label(path.name)}.{os.urandom(6).hex()}.tmp")
+
+
+def abandoned_scratch(folder: Path, held: PathLike) -> list[tuple[Path, str]]:
+    """Each scratch file in `folder` with its label, but for those that the holder of another lock may be writing.
+
+    `held` is the path whose lock the caller holds. Long names can share a label, so other locks count too.
+    """
+    found = [(path, match[1]) for path in sorted(folder.glob(".*.tmp")) if (match := _SCRATCH.fullmatch(path.name))]
+    labels, own = {label for _, label in found}, _lock_of(held)
+    for lock in folder.glob(".*.lock"):
+        label = scratch_label(lock.name[1:].removesuffix(".lock"))
+        if label in labels and lock.resolve() != own and _is_taken(lock):
+            labels.remove(label)
+    return [(path, label) for path, label in found if label in labels]
 
 
 @contextmanager
-def atomic_write(path: PathLike, *, durable: bool = True) -> Iterator[IO[bytes]]:
-    """Open a file that replaces `path` when the block ends. `durable` also survives a power cut."""
+def atomic_write(path: PathLike, *, durable: bool = True, like: PathLike | None = None) -> Iterator[IO[bytes]]:
+    """Open a file that replaces `path` when the block ends. `durable` also survives a power cut.
+
+    It gets the mode and, where allowed, the owner of `like`, or else of the file that it replaces.
+    """
     target = Path(os.path.realpath(path))
-    scratch = scratch_beside(target)
+    if not target.name:
+        raise _unwritable(path, _os_error(errno.EISDIR))
+    scratch, pattern = scratch_beside(target), Path(like or target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with scratch.open("xb") as stream:
-            with suppress(FileNotFoundError):
-                scratch.chmod(target.stat().st_mode & 0o666)
+        access = pattern.stat() if pattern.exists() else None
+        # Private from the start, since whoever opens it before a chmod can go on reading.
+        with open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if access else 0o666)) as stream:
+            if access:
+                _grant(scratch, access)
             yield stream
             if durable:
                 stream.flush()
@@ -42,16 +75,34 @@ def atomic_write(path: PathLike, *, durable: bool = True) -> Iterator[IO[bytes]]
             scratch.unlink()
 
 
+def _grant(path: Path, access: os.stat_result) -> None:
+    if hasattr(os, "chown"):
+        for owner, group in (-1, access.st_gid), (access.st_uid, -1):
+            with suppress(OSError):
+                os.chown(path, owner, group)
+    mode = access.st_mode & 0o666
+    if path.stat().st_gid != access.st_gid:
+        mode &= 0o606 | (mode & 0o006) << 3  # another group gets no more than everyone had
+    with suppress(PermissionError):  # some file systems have no modes
+        path.chmod(mode)
+
+
 @contextmanager
 def locked(path: PathLike) -> Iterator[None]:
-    """Wait until no other process or thread is changing `path`. A killed holder releases the lock."""
-    from filelock import FileLock
+    """Wait, and say so, until no other process or thread is changing `path`. A killed holder releases the lock."""
+    from filelock import FileLock, Timeout
 
-    target = Path(os.path.realpath(path))
-    lock = FileLock(target.with_name(f".{target.name}.lock"))
+    file = _lock_of(path)
+    lock = FileLock(file)
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            if sys.stderr is not None:
+                notice = printable(f"Waiting for the lock on {path}: another run is changing it.")
+                print(legible(notice, sys.stderr), file=sys.stderr, flush=True)
+            lock.acquire()
     except OSError as error:
         raise _unwritable(path, error) from error
     try:
@@ -60,20 +111,56 @@ def locked(path: PathLike) -> Iterator[None]:
         lock.release()
 
 
+def _lock_of(path: PathLike) -> Path:
+    target = Path(os.path.realpath(path))
+    return target.parent / f".{target.name}.lock"
+
+
+def _is_taken(lock: Path) -> bool:
+    from filelock import FileLock
+
+    try:
+        with FileLock(lock, timeout=0):
+            return False
+    except OSError:  # a timeout, or another user's lock
+        return True
+
+
+def require_replaceable(path: PathLike) -> None:
+    """Fail, having made nothing, unless `path` can be locked and written. A read-only file is respected."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.exists() and not os.access(target, os.W_OK):
+            raise _os_error(errno.EACCES)
+        if (lock := _lock_of(path)).exists() and not os.access(lock, os.W_OK):
+            raise QemSpeechError(f"{lock}: this lock can't be written. Delete it if no other run is under way.")
+        _probe(next(folder for folder in target.parents if folder.exists()))
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
 def require_writable(folder: PathLike) -> None:
     """Fail before a long run rather than after it."""
-    probe = scratch_beside(Path(folder) / "probe")
     try:
-        probe.parent.mkdir(parents=True, exist_ok=True)
-        probe.touch()
-        probe.unlink()
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        _probe(Path(folder))
     except OSError as error:
         raise _unwritable(folder, error) from error
 
 
+def _probe(folder: Path) -> None:
+    probe = scratch_beside(folder / "probe")
+    probe.touch()
+    probe.unlink()
+
+
+def _os_error(code: int) -> OSError:
+    return OSError(code, os.strerror(code))
+
+
 def _unwritable(path: PathLike, error: OSError) -> QemSpeechError:
-    cause = error.strerror or error
-    return QemSpeechError(f"{path}: can't be written ({cause}). Choose another path, or free some space.")
+    remedy = "change its permissions" if isinstance(error, PermissionError) else "free some space"
+    return QemSpeechError(f"{path}: can't be written ({error.strerror or error}). Choose another path, or {remedy}.")
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -99,7 +186,8 @@ def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.8g}"
-    # Spreadsheets run a cell that starts like this as a formula.
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value
-    return value
+    if not isinstance(value, str):
+        return value
+    # Spreadsheets run a cell that starts like this as a formula, and a line break would start a new cell.
+    is_formula = unicodedata.normalize("NFKC", value).lstrip().startswith(("=", "+", "-", "@"))
+    return "'" * is_formula + printable(value)

@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+from unittest.mock import Mock
 
 import pytest
 
@@ -49,3 +51,23 @@ def test_names_are_not_markup_in_tables():
     assert r"a\_b" in table.latex() and r"\& 5\% \textbackslash{}input\{x\}" in table.latex()
     assert r"\<b\>a\_b" in table.markdown() and r"\|" in table.markdown()
     assert "\x1b" not in table.text()
+
+
+@pytest.mark.parametrize("name", ["a\r=cmd()", "a\n=cmd()", "\r=cmd()", " =cmd()", "\t@x", "\u3000+1"])
+def test_a_name_neither_splits_a_row_nor_hides_a_formula(name, tmp_path):
+    write_csv(tmp_path / "a.csv", [{"speaker": name, "score": 1}])
+    _, (cell, score) = csv.reader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines())
+    assert score == "1" and cell.strip()[0] not in "=+-@"
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to someone else")
+def test_the_owner_is_kept_and_a_group_that_cannot_be_gains_nothing(tmp_path, monkeypatch):
+    path = tmp_path / "model"
+    path.touch()
+    path.chmod(0o640)
+    os.chown(path, 1234, 5678)
+    write_json(path, 1)
+    assert (path.stat().st_uid, path.stat().st_gid, path.stat().st_mode & 0o777) == (1234, 5678, 0o640)
+    monkeypatch.setattr(os, "chown", Mock(side_effect=PermissionError))
+    write_json(path, 2)
+    assert path.stat().st_mode & 0o777 == 0o600
