@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from qemspeech.arrays import Array
@@ -12,7 +13,9 @@ from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.errors import ModelError
 from qemspeech.mixture.state import Mixture
 from qemspeech.quantum.measures import MatrixMeasures
+from qemspeech.speakers.names import canonical
 from qemspeech.speakers.settings import Settings
+from qemspeech.speakers.soundness import SWAMPING_FLOOR, tells_apart
 
 ENOUGH_SPEAKERS = 5
 ENOUGH_SECONDS = 8
@@ -95,14 +98,48 @@ class SpeakerModel:
     def names(self) -> list[str]:
         return [speaker.name for speaker in self.speakers]
 
-    def index_of(self, name: str) -> int:
-        if name not in self.names:
+    @cached_property
+    def people(self) -> dict[str, list[int]]:
+        """Each canonical name's places in `speakers`. A stored model may spell one person's name in two ways.
+
+        Stored spellings are left as they are, because they seed the speaker's fits.
+        """
+        places: dict[str, list[int]] = {}
+        for at, speaker in enumerate(self.speakers):
+            places.setdefault(canonical(speaker.name), []).append(at)
+        return places
+
+    def indices_of(self, name: str) -> list[int]:
+        """The places in `speakers` of every spelling of `name`. A ModelError if there are none."""
+        if canonical(name) not in self.people:
             from difflib import get_close_matches
 
-            close = get_close_matches(name, self.names, 1)
+            close = get_close_matches(canonical(name), self.people, 1)
             hint = f"Did you mean {close[0]!r}?" if close else "`qemspeech speakers` lists those who are."
             raise ModelError(f"{name!r} is not enrolled in this model. {hint}")
-        return self.names.index(name)
+        return self.people[canonical(name)]
+
+    def index_of(self, name: str) -> int:
+        return self.indices_of(name)[0]
+
+    def accepts(self, score: float, threshold: float | None) -> bool:
+        """Whether a speaker with this score may be named."""
+        return self.defect is None and (threshold is None or score >= threshold)
+
+    @cached_property
+    def defect(self) -> str | None:
+        """Why no answer of this model can be trusted, or None for a model that works."""
+        segments = {at: self.speakers[at].segments[0] for at, *_ in self.people.values()}
+        if (floor := self.settings.fit.sigma_floor) >= SWAMPING_FLOOR:
+            cause = f"its variance floor, {floor:g}, swamps the speech. Train it again with a lower --sigma-floor."
+        elif not tells_apart(self.scorer.scores, segments):
+            cause = (
+                "they fail even on the enrolled speech. Check that each name has a different voice, or train it "
+                "again with less noise (--delta-mu), a lower --sigma-floor or more --components."
+            )
+        else:
+            return None
+        return f"This model accepts and names no one, because its scores can't tell speakers apart: {cause}"
 
     def too_few_speakers(self) -> str | None:
         if len(self.speakers) >= ENOUGH_SPEAKERS:

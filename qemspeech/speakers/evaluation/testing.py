@@ -9,6 +9,7 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
+from qemspeech.console import printable
 from qemspeech.corpus.folders import Item, open_corpus
 from qemspeech.corpus.loading import load_items
 from qemspeech.corpus.voxforge import checked_hashes
@@ -19,6 +20,7 @@ from qemspeech.speakers.evaluation.det_plot import det_svg
 from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, wilson_interval
 from qemspeech.speakers.model import SpeakerModel
 from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model
+from qemspeech.speakers.names import canonical, listed
 
 
 class _Scored(NamedTuple):
@@ -48,22 +50,27 @@ def evaluate(
         {each.fingerprint: each.label for each in trained},
         ((item, each.fingerprint) for item, each in tested),
     )
-    if not any(item.speaker in loaded.names for item, _ in tested):
+    voices = [canonical(item.speaker) for item, _ in tested]
+    if not loaded.people.keys() & voices:
         problem = f"{corpus.root}: no usable test clip is of a speaker in the model. Check --data-dir and --model."
-        raise CorpusError("\n".join([problem, *errors]))
+        raise CorpusError("\n".join(map(printable, [problem, *errors])))
     _warn_of_mismatches(loaded, corpus.test, tested)
+    if caveat := _caveat(loaded, voices):
+        warnings.warn(caveat, QemSpeechWarning, stacklevel=2)
 
     items, scores = [item for item, _ in tested], np.array([each.scores for _, each in tested])
     predictions = [_prediction(loaded, item, row) for item, row in zip(items, scores, strict=True)]
-    is_target = np.array([item.speaker for item in items])[:, None] == np.array(loaded.names)
-    curve = None if is_target.all() else detection_errors(scores[is_target], scores[~is_target])
+    by_person = np.column_stack([scores[:, places].max(axis=1) for places in loaded.people.values()])
+    is_target = np.array(voices)[:, None] == np.array(list(loaded.people))
+    curve = None if is_target.all() else detection_errors(by_person[is_target], by_person[~is_target])
     hashes = {each.label: each.sha256 for each in trained} | {item.label: each.sha256 for item, each in tested}
     whole = corpus.from_voxforge and all(item.label in hashes for item in corpus.train)
     summary = {
         **_rates(predictions),
+        "caveat": caveat,
         "eer": equal_error_rate(*curve) if curve else None,
         "threshold": loaded.threshold,
-        "speakers": len(loaded.speakers),
+        "speakers": len(loaded.people),
         "synthetic": corpus.synthetic,
         "mistakes": [row for row in predictions if row["enrolled"] and not row["correct"]],
         "parameters": quantities.measure(loaded.settings, loaded.fits),
@@ -88,12 +95,29 @@ def require_unseen(trained: dict[str, str], tested: Iterable[tuple[Item, str]]) 
         )
 
 
+def _caveat(model: SpeakerModel, voices: Sequence[str]) -> str | None:
+    """Why the figures shouldn't be taken at face value, if there is a reason."""
+    tested, reasons = sorted(model.people.keys() & voices), [model.defect]
+    if len(model.people) == 1:
+        reasons.append(
+            f"This accuracy means nothing: the model has only one speaker, {listed(tested)}, so no other answer "
+            "is possible. Check that the data has a folder for each speaker."
+        )
+    elif len(tested) == 1:
+        reasons.append(
+            f"This accuracy means nothing for the model as a whole: it is over only one speaker, {listed(tested)}. "
+            "Add test clips of the others."
+        )
+    return " ".join(filter(None, reasons)) or None
+
+
 def _warn_of_mismatches(model: SpeakerModel, test: list[Item], tested: Sequence[tuple[Item, _Scored]]) -> None:
-    bands = {speaker.name: speaker.narrowband for speaker in model.speakers}
-    if absent := sorted({item.speaker for item in test} - bands.keys()):
-        message = f"Not in the model, so counted as strangers: {', '.join(absent)}."
+    bands = {canonical(speaker.name): speaker.narrowband for speaker in model.speakers}
+    if absent := sorted({canonical(item.speaker) for item in test} - bands.keys()):
+        message = f"Not in the model, so counted as strangers: {listed(absent)}."
         warnings.warn(message, QemSpeechWarning, stacklevel=3)
-    if crossed := [item for item, each in tested if bands.get(item.speaker, each.narrowband) != each.narrowband]:
+    crossed = [item for item, each in tested if bands.get(canonical(item.speaker), each.narrowband) != each.narrowband]
+    if crossed:
         message = (
             f"{len(crossed)} clips, such as {crossed[0].path}, set 8 kHz (narrowband) audio against 16 kHz "
             "audio, which lowers accuracy. Use the same sample rate for training and testing."
@@ -106,11 +130,11 @@ def _prediction(model: SpeakerModel, item: Item, scores: Array) -> dict[str, Any
     return {
         "file": item.label,
         "speaker": item.speaker,
-        "enrolled": item.speaker in model.names,
+        "enrolled": canonical(item.speaker) in model.people,
         "predicted": best,
-        "correct": best == item.speaker,
+        "correct": canonical(best) == canonical(item.speaker),
         "score": score,
-        "accepted": model.threshold is None or score >= model.threshold,
+        "accepted": model.accepts(score, model.threshold),
     }
 
 
@@ -136,13 +160,14 @@ def _write(
     predictions: list[dict[str, Any]],
     curve: tuple[Array, Array] | None,
 ) -> None:
-    outcomes: dict[str, list[bool]] = {}
+    outcomes: dict[int, list[bool]] = {}
     for row in predictions:
-        outcomes.setdefault(row["speaker"], []).append(row["correct"])
+        if row["enrolled"]:
+            outcomes.setdefault(model.index_of(row["speaker"]), []).append(row["correct"])
     speakers = [
         {"speaker": each.name, "frames": each.frames, **each.measures._asdict()}
-        | {"test_clips": len(outcomes.get(each.name, [])), "correct": sum(outcomes.get(each.name, []))}
-        for each in model.speakers
+        | {"test_clips": len(outcomes.get(at, [])), "correct": sum(outcomes.get(at, []))}
+        for at, each in enumerate(model.speakers)
     ]
     write_csv(folder / "speakers.csv", speakers)
     write_csv(folder / "predictions.csv", predictions)
