@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, TypeAlias, TypeVar
@@ -45,7 +45,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str 
     count = job_count(jobs)
     _reuse_memory()
     # One BLAS thread: more would fight the workers, and round differently for different `jobs`.
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), _reporting_kills():
         if scheduler is not None:
             from qemspeech.cluster import cluster
 
@@ -63,6 +63,14 @@ def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str 
             yield partial(_in_forks if pool == "forks" else _in_threads, count)
 
 
+@contextmanager
+def _reporting_kills() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor as error:
+        raise QemSpeechError("A worker was killed, perhaps for lack of memory. Try fewer --jobs.") from error
+
+
 def _in_threads(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
     pool = ThreadPoolExecutor(count)
     try:
@@ -74,7 +82,7 @@ def _in_threads(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> I
 def _in_forks(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
     """The children inherit the task and the items, so only results are pickled."""
     import multiprocessing
-    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+    from concurrent.futures.process import ProcessPoolExecutor
 
     work = list(items)
     safe = sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
@@ -85,8 +93,6 @@ def _in_forks(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Ite
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _inherit, (os.getpid(), task, work))
     try:
         yield from pool.map(_run_inherited, range(len(work)), chunksize=min(1 + len(work) // (16 * count), 16))
-    except BrokenProcessPool as error:
-        raise QemSpeechError("A worker was killed, perhaps for lack of memory. Try fewer --jobs.") from error
     finally:
         pool.shutdown(cancel_futures=True)
 

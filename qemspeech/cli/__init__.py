@@ -6,13 +6,11 @@ The library is imported inside the commands, so that `--help` and quick commands
 import io
 import os
 import sys
-import warnings
 from typing import Any
 
 import click
 
-from qemspeech.cli import experiments, pipeline, recognition
-from qemspeech.errors import ParameterError, QemSpeechError, QemSpeechWarning
+from qemspeech.cli import experiments, failures, pipeline, recognition, shared
 from qemspeech.version import __version__
 
 
@@ -21,20 +19,8 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", QemSpeechWarning)
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
-            try:
-                return super().invoke(ctx)
-            except ParameterError as error:
-                raise click.UsageError(str(error)) from error
-            except QemSpeechError as error:
-                raise click.ClickException(str(error)) from error
-            except BrokenPipeError:
-                raise  # click ends quietly on this one
-            except OSError as error:
-                place = f"{error.filename}: " if error.filename else ""
-                raise click.ClickException(f"{place}{error.strerror or error}. Check the path.") from error
+        with failures.reported(ctx.args):
+            return super().invoke(ctx)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -52,5 +38,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for Greek letters and odd file names
-    cli(prog_name="qemspeech")
+            stream.reconfigure(errors="backslashreplace")  # for what is printed without `shared.say`
+    try:
+        cli(prog_name="qemspeech")
+    except Exception as error:
+        if os.environ.get("QEMSPEECH_TRACEBACK"):
+            raise
+        shared.say(f"Error: unexpected {error!r}. Set QEMSPEECH_TRACEBACK=1 to see where.", err=True)
+        sys.exit(1)
