@@ -1,3 +1,4 @@
+import shutil
 import threading
 from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -47,3 +48,16 @@ def server(monkeypatch):
         instance.released.set()
         instance.shutdown()
         thread.join()
+
+
+@pytest.fixture
+def lay_out(voices, tmp_path):
+    """Puts a recording at each of the given paths, and returns the folder that they start from."""
+
+    def create(*names):
+        for name in names:
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(voices / "test" / "synthetic01" / "05.wav", tmp_path / name)
+        return tmp_path
+
+    return create

@@ -1,0 +1,79 @@
+"""Finding the file that a list names, though the list was written on another system."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+
+from qemspeech.audio.formats import is_recording
+from qemspeech.corpus.items import nfc
+from qemspeech.corpus.text import Line
+
+
+class Locator:
+    """Looks in each of `folders` for a name as written, and then for a near one.
+
+    Near names differ in their slashes, letter case or Unicode composition, or lack the extension.
+    """
+
+    def __init__(self, *folders: Path) -> None:
+        self.folders = tuple(dict.fromkeys(folders))
+        self._listings: dict[tuple[Path, Callable[[str], str]], dict[str, list[str]]] = {}
+
+    def find(self, name: str, line: Line) -> Path | None:
+        for folder in self.folders:
+            if os.path.isfile(folder / name):  # noqa: PTH113 (never raises)
+                return folder / name
+        parts = PurePosixPath(os.path.expanduser(name.replace("\\", "/"))).parts  # noqa: PTH111 (never raises)
+        for folder in self.folders if parts else ():
+            matches = self._near(folder, parts)
+            if len(matches) > 1:
+                raise line.error(f"{name!r} could be {matches[0]} or {matches[1]}. Write the file's exact name.")
+            if matches:
+                return matches[0]
+        return None
+
+    def require(self, name: str, line: Line) -> Path:
+        if path := self.find(name, line):
+            return path
+        raise line.error(
+            f"no file {name!r}. Correct or remove the line; paths start from {self.folders[0].absolute()}."
+        )
+
+    def label(self, path: Path) -> str:
+        """The path as seen from the first folder, if it is below it."""
+        whole, start = path.absolute(), self.folders[0].absolute()
+        return (whole.relative_to(start) if whole.is_relative_to(start) else path).as_posix()
+
+    def _near(self, folder: Path, parts: tuple[str, ...]) -> list[Path]:
+        paths = [folder]
+        for part in parts[:-1]:
+            paths = [match for parent in paths for match in self._entries(parent, part)]
+        named = [path for parent in paths for path in self._entries(parent, parts[-1])]
+        if files := list(filter(os.path.isfile, named)):
+            return files
+        longer = (path for parent in paths for path in self._listed(parent, _stem, parts[-1]))
+        return [path for path in longer if path.is_file() and is_recording(path)]
+
+    def _entries(self, folder: Path, name: str) -> list[Path]:
+        exact = os.path.exists(folder / name)  # noqa: PTH110 (never raises)
+        return [folder / name] if exact else self._listed(folder, str, name)
+
+    def _listed(self, folder: Path, key: Callable[[str], str], name: str) -> list[Path]:
+        """The entries whose `key` is `name`; failing that, those near it."""
+        if (folder, key) not in self._listings:
+            listing = self._listings[folder, key] = {}
+            for entry in _names_in(folder):
+                listing.setdefault(nfc(key(entry)).casefold(), []).append(entry)
+        near = self._listings[folder, key].get(nfc(name).casefold(), [])
+        return [folder / entry for entry in [each for each in near if nfc(key(each)) == nfc(name)] or near]
+
+
+def _stem(name: str) -> str:
+    return name.rpartition(".")[0]
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return sorted(path.name for path in folder.iterdir())
+    except (OSError, ValueError):
+        return []

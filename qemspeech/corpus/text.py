@@ -1,0 +1,98 @@
+"""Reading a text file as people save it, in any usual encoding and with any line ends."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from qemspeech.audio.formats import HEAD_BYTES, has_audio_header
+from qemspeech.corpus.items import warn
+from qemspeech.errors import CorpusError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_UNSEEN = re.compile("[\ufeff\u200b\x1a]")  # marks left by joining files or by pasting, and DOS's end of file
+_REMEDY = "Save the list as plain text in UTF-8."
+
+
+class Line(NamedTuple):
+    file: Path
+    number: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.number}"
+
+    def error(self, problem: str) -> CorpusError:
+        return CorpusError(f"{self}: {problem}")
+
+
+def read_lines(path: Path) -> list[Line]:
+    """Every line, without its ending. One that isn't UTF-8 is read as Windows-1252, with a warning."""
+    lines, guessed = [], []
+    for number, data in enumerate(_narrowed(path).splitlines(), 1):
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", "replace")
+            guessed.append(Line(path, number, text))
+            if "\ufffd" in text:
+                raise guessed[-1].error(f"neither UTF-8 nor Windows-1252. {_REMEDY}") from None
+        lines.append(Line(path, number, _UNSEEN.sub("", text)))
+    if guessed:
+        word = next(word for word in re.split(r"[ \t,;]", guessed[0].text) if not word.isascii())
+        warn(
+            f"{guessed[0]}: not UTF-8, so it is read as Windows-1252, which gives {word!r}. If that is wrong: {_REMEDY}"
+        )
+    return lines
+
+
+def read_entries(path: Path) -> list[Line]:
+    """The lines that are neither empty nor comments, trimmed."""
+    trimmed = (line._replace(text=line.text.strip()) for line in read_lines(path))
+    return [line for line in trimmed if line.text and not line.text.startswith("#")]
+
+
+def unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == '"' else text
+
+
+def _narrowed(path: Path) -> bytes:
+    """The file's bytes, with UTF-16 and UTF-32 turned into UTF-8."""
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+            if head.startswith(_SPREADSHEETS):
+                raise CorpusError(
+                    f"{path}: a spreadsheet or an archive, not a text file. Save it as CSV, or unpack it."
+                )
+            if b"\0" in head and has_audio_header(head):
+                raise CorpusError(f"{path}: a recording, not a list of recordings. Check the path.")
+            data = head + stream.read()
+    except OSError as error:
+        raise CorpusError(f"{path}: can't be read ({error.strerror}). Check the path.") from error
+    if encoding := _wide_encoding(head):
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            raise CorpusError(f"{path}: not a text file, or a damaged one. {_REMEDY}") from error
+    data = data.rstrip(b"\0")
+    if b"\0" in data:
+        raise CorpusError(f"{path}: not a text file, or a damaged one. {_REMEDY}")
+    return data
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # With no mark, the zero half of each Latin letter shows the byte order.
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
