@@ -10,7 +10,7 @@ _SIGNS = {
     "″": "''", "√": "sqrt ", "∞": "inf", "≤": "<=", "≥": ">=", "≈": "~", "≠": "!=", "∝": "~", "→": "->",
     "↦": "->", "∑": "sum", "ℓ": "l", "µ": "mu", "‘": "'", "’": "'", "“": '"', "”": '"', "Õ(": "O~(",
 }  # fmt: skip
-_RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿᵀ", "₀₁₂₃₄₅₆₇₈₉₊₋₍₎ᵢⱼₖₙₚ"
+_RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ᵏᵐⁿᵀ", "₀₁₂₃₄₅₆₇₈₉₊₋₍₎ᵢⱼₖₙₚ"
 # One or two Greek letters are a symbol, such as δμ. More are a word, and are left to be escaped.
 _NOTATION = re.compile(
     rf"(?P<greek>(?<![Ά-ώ])[Α-ΡΣ-Ωα-ρσ-ω]{{1,2}}(?![Ά-ώ]))|(?P<raised>[{_RAISED}]+)|(?P<lowered>[{_LOWERED}]+)|"

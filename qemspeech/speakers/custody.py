@@ -6,7 +6,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -95,9 +95,10 @@ class HeldModel:
             )
         hashes = {clip.sha256 for clip in clips}
         for cache in dict.fromkeys([cache_folder(None), cache_folder(DOWNLOADS_CACHE)]):
-            # An entry's name starts with the hash of its recording.
-            if any(entry.name[:64] in hashes for entry in cache.glob("*/*")):
-                _warn(f"The feature cache {cache} still holds features of {what}. It is safe to delete.")
+            with suppress(OSError):  # the removal stands, even if a cache is out of reach
+                # An entry's name starts with the hash of its recording.
+                if any(entry.name[:64] in hashes for entry in cache.glob("*/*")):
+                    _warn(f"The feature cache {cache} still holds features of {what}. It is safe to delete.")
 
 
 def _followed(path: PathLike) -> Path:
