@@ -1,152 +1,198 @@
-"""The one decoder: any supported file to 16 kHz mono."""
+"""The one decoder: any supported recording to 16 kHz mono."""
 
-import io
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, TypeAlias
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Integral
+from pathlib import PurePath
+from typing import IO, TypeVar
 
-import numpy as np
+from qemspeech.audio import formats, tags
+from qemspeech.audio.assembly import Assembly, is_silent
+from qemspeech.audio.callbacks import Window
+from qemspeech.audio.ffmpeg import Headerless, read_with_av
+from qemspeech.audio.links import is_simple_ogg, links_of
+from qemspeech.audio.notes import report
+from qemspeech.audio.readers import Findings, Undecodable, read_plain_wave, read_samples, read_with_sndfile
+from qemspeech.audio.recording import RATE, Gap, Recording
+from qemspeech.audio.sources import Opened, Samples, Source, name_of, opened
+from qemspeech.audio.wave import is_followed_by_another, locate_samples
+from qemspeech.errors import AudioError, ParameterError
 
-from qemspeech.arrays import Array
-from qemspeech.audio import formats
-from qemspeech.audio.readers import Chunk, Undecodable, read_plain_wave, read_with_av, read_with_sndfile
-from qemspeech.audio.wave import locate_samples, with_true_length
-from qemspeech.errors import AudioError
-from qemspeech.files import PathLike
+__all__ = ["RATE", "Recording", "Source", "decode", "each_channel", "name_of", "opened", "read_recording"]
 
-RATE = 16_000
-MIN_SECONDS = 0.5
-MAX_SECONDS = 2 * 3600
-MIN_RATE, MAX_RATE = 4_000, 768_000
-DITHER_SWING, DITHER_LEVELS = 2.5 / 32768, 5
-LEAST_SWING = 3e-7  # under 24-bit dither
-WEAK_CHANNEL = 1e-2  # of the strongest channel's power
-NARROW_RATE = 11_025
-NARROW_FALL = 10**-3.5  # from just under 4 kHz to just over
+T = TypeVar("T")
 
-Source: TypeAlias = PathLike | IO[bytes]
-
-
-@dataclass(frozen=True)
-class Recording:
-    """Float32 samples at 16 kHz. `narrowband` is telephone-like audio, with nothing much above 4 kHz."""
-
-    samples: Array
-    narrowband: bool
+MIN_SECONDS = 0.1  # a single word
+SENTENCE_SECONDS = 0.5
+TRIFLE_SHARE, TRIFLE_SECONDS = 0.02, (0.2, 1.0)  # a loss under this share, kept within these bounds, isn't reported
 
 
-def name_of(source: Source) -> str:
-    return str(getattr(source, "name", "<stream>") if hasattr(source, "read") else source)
+def read_recording(source: Source, channel: int | None = None) -> Recording:
+    """The sound of `source`: one channel, counted from 1, or the mix of all. Warns of anything left out."""
+    with opened(source) as held:
+        recording = replace(decode(held, channel, MIN_SECONDS), name=name_of(source))
+    report(recording.name, recording.notes)
+    return recording
 
 
-@contextmanager
-def opened(source: Source) -> Iterator[IO[bytes]]:
-    """`source` as a stream that can seek. An AudioError from inside comes out with the file's name."""
-    try:
-        if hasattr(source, "read"):
-            stream: IO[bytes] = source  # type: ignore[assignment]
-            with _seekable(stream) as copy:
-                yield copy
-        else:
-            with Path(source).open("rb") as file, _seekable(file) as copy:
-                yield copy
-    except OSError as error:
-        raise AudioError(f"{name_of(source)}: can't be read ({error.strerror}). Check the path.") from error
-    except AudioError as error:
-        raise AudioError(f"{name_of(source)}: {error}") from error
+def each_channel(source: Source, use: Callable[[Recording], T]) -> list[T | AudioError]:
+    """`use` of each channel in order, or that channel's own error. A fault of the whole source is raised.
+
+    The source is read once, and one channel at a time is in memory. A Recording is itself a source.
+    """
+    name = name_of(source)
+    outcomes: list[T | AudioError] = []
+    with opened(source) as held:
+        if isinstance(held, Recording):
+            raise ParameterError("A decoded recording has no separate channels. Give its source.")
+        channels = 1
+        while len(outcomes) < channels:
+            assembly, found = _assemble(held, len(outcomes) + 1)
+            _require_length(assembly.seconds, MIN_SECONDS)
+            report(name, [] if outcomes else found.notes)
+            channels, label = assembly.channels, f"{name}, channel {assembly.channel}"
+            try:
+                if assembly.silent:
+                    raise AudioError(f"{label}: this channel is silent. Use the others.")
+                outcomes.append(use(replace(_finished(assembly, found), notes=(), name=label)))
+            except AudioError as error:
+                outcomes.append(AudioError(str(error)))  # without the traceback, which holds the samples
+            del assembly
+    return outcomes
 
 
-@contextmanager
-def _seekable(stream: IO[bytes]) -> Iterator[IO[bytes]]:
-    if stream.seekable():
-        yield stream
-        return
-    import shutil
-    import tempfile
+def decode(held: Opened, channel: int | None = None, shortest: float = SENTENCE_SECONDS) -> Recording:
+    """The sound of a source from `opened`, which must last `shortest` seconds. It leaves warning to the caller."""
+    require_channel_number(channel)
+    if isinstance(held, Recording):
+        _require_channel(channel, 1)
+        return checked(held, shortest)
+    assembly, found = _assemble(held, channel)
+    _require_length(assembly.seconds, shortest)
+    _require_channel(channel, assembly.channels)
+    _require_sound(assembly.silent, channel if assembly.channels > 1 else None)
+    return _finished(assembly, found)
 
-    with tempfile.TemporaryFile() as copy:
-        shutil.copyfileobj(stream, copy)
-        yield copy
+
+def checked(recording: Recording, shortest: float = MIN_SECONDS) -> Recording:
+    """`recording`, unless it is too short or silent."""
+    _require_length(recording.seconds, shortest)
+    _require_sound(is_silent(recording.samples))
+    return recording
 
 
-def decode(stream: IO[bytes]) -> Recording:
-    """Decode a stream from `opened`."""
-    stream.seek(0)
-    head = stream.read(formats.HEAD_BYTES)
+def require_channel_number(channel: int | None) -> None:
+    if channel is not None and (isinstance(channel, bool) or not isinstance(channel, Integral) or channel < 1):
+        raise ParameterError(f"channel must be a whole number, counted from 1. Got {channel!r}.")
+
+
+def headerless_format(held: Opened) -> Headerless | None:
+    """How the name says to read a stream, should it have no header."""
+    return formats.HEADERLESS.get(PurePath(str(getattr(held, "name", ""))).suffix.lower())
+
+
+def _assemble(held: IO[bytes] | Samples, channel: int | None) -> tuple[Assembly, Findings]:
+    assembly, found = Assembly(channel), Findings()
+    if isinstance(held, Samples):
+        assembly.add(read_samples(held))
+    else:
+        _read_file(Window(held), headerless_format(held), assembly, found)
+    if assembly.mixer.hold_different_sound():
+        found.notes.append(
+            f"its {assembly.channels} channels hold different people or sounds, and were mixed into one. "
+            "Choose one with --channel N, or identify them all with --channel each."
+        )
+    return assembly, found
+
+
+def _read_file(file: Window, headerless: Headerless | None, assembly: Assembly, found: Findings) -> None:
+    head = file.read_at(0, formats.HEAD_BYTES)
     if not head:
         raise AudioError("the file is empty. Record or copy it again.")
     if formats.is_web_page(head):
         raise AudioError("this is a web page (HTML), not audio. Download the recording itself.")
-    wave = locate_samples(stream) if formats.is_wave(head) else None
-    if wave and wave.is_plain:
-        return _assemble(read_plain_wave(stream, wave))
-    if formats.suits_sndfile(head):
-        # PyAV knows more codecs, and gets its turn below.
-        with suppress(Undecodable):
-            return _assemble(read_with_sndfile(with_true_length(stream, wave) if wave else stream))
-    try:
-        return _assemble(read_with_av(stream))
-    except Undecodable as error:
-        size = stream.seek(0, io.SEEK_END)
+    if head.startswith(tags.SIGNATURES):
+        start = tags.after_tags(file)
+        following = file.read_at(start, 2**16).lstrip(b"\0")
+        if formats.suits_sndfile(following):  # FFmpeg wants an MP3's tags, which may say what to trim
+            file = file.part(min(start + 2**16, file.size) - len(following), file.size)
+            head = following[: formats.HEAD_BYTES]
+    if formats.has_audio_header(head) or formats.is_text(head):
+        headerless = None
+    _read_links(links_of(file, head), headerless, assembly, found)
+    lost, kept = sum(gap.seconds for gap in found.gaps), assembly.seconds
+    if lost > kept and found.spoilt_bytes > file.size / 2:
         raise AudioError(
-            f"not audio in a supported format, or damaged ({size} bytes; {error}). Export it as WAV or FLAC."
-        ) from error
+            f"mostly damaged: only {kept:.1f} s of about {kept + lost:.1f} s can be decoded. "
+            "Copy or export it again from the original."
+        )
+    if lost > min(max(TRIFLE_SHARE * kept, TRIFLE_SECONDS[0]), TRIFLE_SECONDS[1]):
+        found.notes.append(
+            f"about {lost:.1f} s of sound is missing or damaged, and the other {kept:.1f} s was read. "
+            "If there is a better copy, use that."
+        )
 
 
-def _assemble(chunks: Iterator[Chunk]) -> Recording:
-    collected = bytearray()  # it grows in place, where joining pieces would need the memory twice
-    seconds, rate, resampler, silent = 0.0, RATE, None, True
-    for block, rate, declared_seconds in chunks:
-        if not MIN_RATE <= rate <= MAX_RATE:
-            raise AudioError(f"a sample rate of {rate} Hz can't hold speech. Export it again at 16 kHz.")
-        seconds += len(block) / rate
-        if max(seconds, declared_seconds) > MAX_SECONDS:
-            raise AudioError(f"too long: the limit is {MAX_SECONDS // 3600} hours. Cut it into parts.")
-        if not (block.max() < 1e10 and block.min() > -1e10):
-            raise AudioError("it holds NaN or infinite samples. Export it again from the original.")
-        if rate != RATE and resampler is None:
-            import soxr
+def _read_links(links: list[Window], headerless: Headerless | None, assembly: Assembly, found: Findings) -> None:
+    failures, unread = [], []
+    for link in links:
+        start = assembly.seconds
+        try:
+            part = _read_link(link, headerless, assembly)
+        except Undecodable as error:
+            failures.append(error)
+            unread.append((start, link.size))
+            continue
+        found.gaps += [Gap(start + at, seconds) for at, seconds in part.gaps]
+        found.spoilt_bytes += part.spoilt_bytes
+        found.notes += [note for note in part.notes if note not in found.notes]
+    size, unread_size = sum(link.size for link in links), sum(size for _, size in unread)
+    if len(failures) == len(links):
+        raise AudioError(
+            f"not audio in a supported format, or damaged ({size} bytes; {failures[0]}). Export it as WAV or FLAC."
+        ) from failures[0]
+    seconds_a_byte = assembly.seconds / (size - unread_size)
+    found.gaps = sorted(found.gaps + [Gap(at, length * seconds_a_byte) for at, length in unread])
+    found.spoilt_bytes += unread_size
 
-            resampler = soxr.ResampleStream(rate, RATE, 1)
-        mono = _downmix(block)
-        silent = silent and _is_silent(mono)
-        collected += (mono if resampler is None else resampler.resample_chunk(mono)).tobytes()
+
+def _read_link(link: Window, headerless: Headerless | None, assembly: Assembly) -> Findings:
+    head, found = link.read_at(0, formats.HEAD_BYTES), Findings()
+    wave = locate_samples(link) if formats.is_wave(head) else None
+    if wave and is_followed_by_another(link, wave):
+        found.notes.append("a second WAV file follows the first, and was not read. Join them with an audio editor.")
+    if wave and wave.is_plain:
+        assembly.add(read_plain_wave(link, wave, found))
+        return found
+    if formats.suits_sndfile(head) and (not head.startswith(b"OggS") or is_simple_ogg(link)):
+        # PyAV knows more codecs and gets past damage, and has its turn below.
+        with suppress(Undecodable):
+            assembly.add(read_with_sndfile(link, wave, found))
+            return found
+    assembly.add(read_with_av(link, headerless, found))
+    return found
+
+
+def _finished(assembly: Assembly, found: Findings) -> Recording:
+    return Recording(assembly.samples, assembly.narrowband, assembly.channels, tuple(found.gaps), tuple(found.notes))
+
+
+def _require_length(seconds: float, shortest: float) -> None:
     if not seconds:
         raise AudioError("the recording is empty: it has no samples. Record or copy it again.")
-    if seconds < MIN_SECONDS:
-        raise AudioError(f"too short ({seconds:.2f} s). Give at least {MIN_SECONDS} s of speech.")
+    if seconds < shortest:
+        raise AudioError(f"too short ({seconds:.2f} s). Give at least {shortest} s of speech.")
+
+
+def _require_channel(channel: int | None, channels: int) -> None:
+    if channel is not None and channel > channels:
+        remedy = "Leave out --channel." if channels == 1 else f"Give --channel a number from 1 to {channels}."
+        raise AudioError(f"there is no channel {channel}: it has only {channels}. {remedy}")
+
+
+def _require_sound(silent: bool, channel: int | None = None) -> None:
+    if silent and channel:
+        raise AudioError(f"channel {channel} is silent. Choose another, or leave out --channel.")
     if silent:
         raise AudioError("the recording is silent. Check the microphone and record it again.")
-    if resampler is not None:
-        collected += resampler.resample_chunk(np.zeros(0, np.float32), last=True).tobytes()
-    samples = np.frombuffer(collected, np.float32)
-    return Recording(samples, rate <= NARROW_RATE or _falls_off_at_4k(samples))
-
-
-def _is_silent(samples: Array) -> bool:
-    """Speech in a 24-bit or float file can be fainter than 16-bit dither, but takes many more values."""
-    swing = np.ptp(samples)
-    return bool(swing < LEAST_SWING or (swing < DITHER_SWING and len(np.unique(samples)) <= DITHER_LEVELS))
-
-
-def _downmix(block: Array) -> Array:
-    """The mean of the channels, leaving out dead ones and turning over those wired the wrong way round."""
-    if block.shape[1] == 1:
-        return block[:, 0]
-    varying = block - block.mean(axis=0, dtype=float).astype(np.float32)
-    covariance = varying.T @ varying
-    power = covariance.diagonal()
-    gains = np.where(covariance[power.argmax()] < 0, -1, 1) * (power >= WEAK_CHANNEL * power.max())
-    return block @ (gains / np.abs(gains).sum()).astype(np.float32)
-
-
-_PROBE_WINDOW = np.blackman(128).astype(np.float32)  # bins of 125 Hz
-
-
-def _falls_off_at_4k(samples: Array) -> bool:
-    """Finds 8 kHz speech that was saved at a higher rate."""
-    frames = samples[: len(samples) // 128 * 128].reshape(-1, 128)
-    power = np.abs(np.fft.rfft(frames[:: max(1, len(frames) // 60)] * _PROBE_WINDOW, norm="ortho")) ** 2
-    return bool(power[:, 36:48].mean() < NARROW_FALL * power[:, 20:27].mean())

@@ -14,15 +14,16 @@ HEADERLESS: dict[str, tuple[str, int | None]] = {
     **dict.fromkeys([".g723", ".g723_1", ".tco", ".rco"], ("g723_1", None)),
     ".g729": ("g729", None),
     ".gsm": ("gsm", None),
+    **dict.fromkeys([".sbc", ".msbc"], ("sbc", None)),
     ".sln": ("s16le", 8000),
     ".sln16": ("s16le", 16000),
 }
 AUDIO_SUFFIXES = frozenset({
-    ".3g2", ".3ga", ".3gp", ".3gpp", ".aac", ".ac3", ".adts", ".aif", ".aifc", ".aiff", ".amr", ".ape", ".asf", ".au",
-    ".avi", ".awb", ".caf", ".dss", ".eac3", ".ec3", ".f4a", ".f4v", ".flac", ".flv", ".m2ts", ".m4a", ".m4b", ".m4r",
-    ".m4v", ".mka", ".mkv", ".mov", ".mp2", ".mp3", ".mp4", ".mpeg", ".mpg", ".mpga", ".mxf", ".nist", ".oga", ".ogg",
-    ".ogv", ".oma", ".opus", ".qcp", ".rf64", ".rmvb", ".shn", ".sph", ".spx", ".tak", ".tta", ".vob", ".w64", ".wav",
-    ".wave", ".weba", ".webm", ".wma", ".wmv", ".wtv", ".wv",
+    ".3g2", ".3ga", ".3gp", ".3gpp", ".aac", ".ac3", ".adts", ".adx", ".aif", ".aifc", ".aiff", ".amr", ".ape", ".asf",
+    ".au", ".avi", ".awb", ".caf", ".dss", ".eac3", ".ec3", ".f4a", ".f4v", ".flac", ".flv", ".latm", ".loas", ".m2ts",
+    ".m4a", ".m4b", ".m4r", ".m4v", ".mka", ".mkv", ".mov", ".mp2", ".mp3", ".mp4", ".mpeg", ".mpg", ".mpga", ".mxf",
+    ".nist", ".oga", ".ogg", ".ogv", ".oma", ".opus", ".qcp", ".rf64", ".rmvb", ".shn", ".sph", ".spx", ".tak", ".thd",
+    ".tta", ".vob", ".w64", ".wav", ".wave", ".weba", ".webm", ".wma", ".wmv", ".wtv", ".wv",
 })  # fmt: skip
 _OTHER_SUFFIXES = frozenset({
     ".arrow", ".ark", ".bmp", ".ckpt", ".db", ".dll", ".doc", ".exe", ".fst", ".htk", ".ico", ".joblib", ".lnk",

@@ -91,7 +91,7 @@ def test_an_unusable_file_is_named_with_its_cause(write, cause, samples, tmp_pat
 
 @pytest.mark.parametrize("name", ["22050 Hz.wav", "vorbis.ogg", "phone.m4a", "browser.webm"])
 def test_a_recording_past_the_limit_is_refused(name, samples, tmp_path, monkeypatch):
-    monkeypatch.setattr("qemspeech.audio.decode.MAX_SECONDS", 2)
+    monkeypatch.setattr("qemspeech.audio.assembly.MAX_SECONDS", 2)
     LOSSY[name](tmp_path / name, samples)
     with pytest.raises(AudioError, match="too long"):
         decoded(tmp_path / name)
