@@ -63,9 +63,14 @@ class Locator:
         if (folder, key) not in self._listings:
             listing = self._listings[folder, key] = {}
             for entry in _names_in(folder):
-                listing.setdefault(nfc(key(entry)).casefold(), []).append(entry)
+                listing.setdefault(_spelled(key(entry)).casefold(), []).append(entry)
         near = self._listings[folder, key].get(nfc(name).casefold(), [])
-        return [folder / entry for entry in [each for each in near if nfc(key(each)) == nfc(name)] or near]
+        return [folder / entry for entry in [each for each in near if _spelled(key(each)) == nfc(name)] or near]
+
+
+def _spelled(name: str) -> str:
+    """A name on disk as a list would have it, also where the system's locale isn't UTF-8."""
+    return nfc(name.encode("utf-8", "surrogateescape").decode("utf-8", "replace"))
 
 
 def _stem(name: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qemspeech.audio.formats import HEAD_BYTES, has_audio_header
-from qemspeech.corpus.items import warn
+from qemspeech.corpus.items import nfc, warn
 from qemspeech.errors import CorpusError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -16,6 +16,7 @@ _MARKS = {
 }  # fmt: skip
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNSEEN = re.compile("[\ufeff\u200b\x1a]")  # marks left by joining files or by pasting, and DOS's end of file
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _REMEDY = "Save the list as plain text in UTF-8."
 
 
@@ -32,17 +33,18 @@ class Line(NamedTuple):
 
 
 def read_lines(path: Path) -> list[Line]:
-    """Every line, without its ending. One that isn't UTF-8 is read as Windows-1252, with a warning."""
+    """Every line, without its ending. What isn't UTF-8 is read as Windows-1252, with a warning."""
     lines, guessed = [], []
     for number, data in enumerate(_narrowed(path).splitlines(), 1):
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", "replace")
-            guessed.append(Line(path, number, text))
-            if "\ufffd" in text:
-                raise guessed[-1].error(f"neither UTF-8 nor Windows-1252. {_REMEDY}") from None
-        lines.append(Line(path, number, _UNSEEN.sub("", text)))
+        text, strays = _STRAY_BYTE.subn(_as_windows_1252, data.decode("utf-8", "surrogateescape"))
+        line = Line(path, number, _UNSEEN.sub("", text))
+        if "\0" in text:
+            raise line.error(f"it holds a zero byte, so the file is damaged or isn't text. {_REMEDY}")
+        if strays and "\ufffd" in text:
+            raise line.error(f"neither UTF-8 nor Windows-1252. {_REMEDY}")
+        if strays:
+            guessed.append(line)
+        lines.append(line)
     if guessed:
         word = next(word for word in re.split(r"[ \t,;]", guessed[0].text) if not word.isascii())
         warn(
@@ -60,6 +62,13 @@ def read_entries(path: Path) -> list[Line]:
 def unquoted(text: str) -> str:
     text = text.strip()
     return text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == '"' else text
+
+
+def speaker_name(text: str, line: Line) -> str:
+    """`text` in NFC, with single plain spaces in place of no-break and doubled ones."""
+    if re.search("[\x00-\x1f\x7f-\x9f]", text):
+        raise line.error(f"the speaker {text!r} holds a tab, a line break or another control character. Remove it.")
+    return nfc(re.sub("[ \xa0]+", " ", text))
 
 
 def _narrowed(path: Path) -> bytes:
@@ -81,10 +90,11 @@ def _narrowed(path: Path) -> bytes:
             data = data.decode(encoding).encode()
         except UnicodeDecodeError as error:
             raise CorpusError(f"{path}: not a text file, or a damaged one. {_REMEDY}") from error
-    data = data.rstrip(b"\0")
-    if b"\0" in data:
-        raise CorpusError(f"{path}: not a text file, or a damaged one. {_REMEDY}")
-    return data
+    return data.rstrip(b"\0")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qemspeech.audio.formats import AUDIO_SUFFIXES
-from qemspeech.corpus.items import warn
+from qemspeech.corpus.items import nfc, warn
 from qemspeech.corpus.layouts import kaldi
 from qemspeech.corpus.locate import Locator
 from qemspeech.corpus.text import Line, read_entries, unquoted
@@ -94,10 +94,11 @@ class _Recordings:
         )
 
     def _find(self, name: str, line: Line) -> Path:
-        if name in self._segments:
+        key = nfc(name)
+        if key in self._segments:
             raise line.error(f"{name!r} is a part of a recording, and trials compare whole files. Cut it into a file.")
-        if name in self._entries:
-            return kaldi.recording_of(self._entries[name], self._scp_locator)
+        if key in self._entries:
+            return kaldi.recording_of(self._entries[key], self._scp_locator)
         if path := self._locator.find(name, line):
             return path
         listed = f", and no such id in {self._scp}" if self._scp else ""

@@ -1,53 +1,101 @@
 import shutil
+import ssl
 import threading
 from collections import defaultdict
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import quote, unquote
 
 import pytest
+import trustme
+
+from qemspeech.corpus import voxforge
 
 
 class Handler(BaseHTTPRequestHandler):
-    """Serves `files` with a listing and ranges. `faults` holds what goes wrong on a file's next requests."""
+    """Serves `files` with a listing and ranges. `faults` holds what goes wrong on a file's next requests.
+
+    A fault is a status, a status with headers, or the name of a flaw. `tags` gives the headers that date a file.
+    """
 
     def do_GET(self):
         name, span = unquote(self.path.rpartition("/")[2]), self.headers.get("Range")
         self.server.requests.append((self.path, span))
+        self.server.headers.append(self.headers)
         fault = self.server.faults[name].pop(0) if self.server.faults[name] else None
         links = "".join(f'<a href="{quote(each)}">{each}</a>' for each in ["../", *self.server.files])
         body = self.server.files.get(name) if name else f"<html><pre>{links}</pre></html>".encode()
         if fault == "stall":
             self.server.released.wait(30)
             return
-        start = int(span[6:-1]) if span and fault != "no ranges" else 0
-        if body is None or isinstance(fault, int) or start >= len(body):
-            self.send_error(fault or (416 if body else 404))
+        if isinstance(fault, tuple):
+            self.reply(*fault)
             return
-        self.send_response(206 if start else 200)
-        if start:
-            self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")
+        tags = self.server.tags(body or b"")
+        current = self.headers.get("If-Range") in (None, *tags.values()) or fault == "no If-Range"
+        start = int(span[6:-1]) if span and current and fault != "no ranges" else 0
+        if body is None or isinstance(fault, int) or start >= len(body):
+            self.send_error(fault if isinstance(fault, int) else 416 if body else 404)
+            return
+        start -= 100 if fault == "early" else 0
+        end = min(len(body), start + 3000) if fault == "short range" else len(body)
+        headers = tags | ({"Content-Range": f"bytes {start}-{end - 1}/{len(body)}"} if start else {})
         if fault == "gzip label":
-            self.send_header("Content-Encoding", "gzip")
-        self.send_header("Content-Length", str(len(body) - start))
+            headers["Content-Encoding"] = "gzip"
+        if fault not in ("no length", "no length, cut"):
+            headers["Content-Length"] = str(end - start)
+        sent = {"cut": 50_000, "cut soon": 3000, "no length, cut": len(body) // 2, "stall midway": 50_000}
+        self.reply(206 if start else 200, headers, body[start:end][: sent.get(fault)])
+        if fault == "stall midway":
+            self.server.released.wait(30)
+
+    def reply(self, status, headers, body=b""):
+        self.send_response(status)
+        for header in headers.items():
+            self.send_header(*header)
         self.end_headers()
-        self.wfile.write(body[start : start + 50_000] if fault == "cut" else body[start:])
+        self.wfile.write(body)
 
     def log_message(self, *_):
         pass
 
 
-@pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setattr("qemspeech.corpus.sources.BACK_OFF_SECONDS", (0, 0))
+@contextmanager
+def serving(context=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as instance:
-        instance.files, instance.faults, instance.requests = {}, defaultdict(list), []
-        instance.url, instance.released = f"http://127.0.0.1:{instance.server_port}", threading.Event()
+        if context:
+            instance.socket = context.wrap_socket(instance.socket, server_side=True)
+        instance.files, instance.faults, instance.requests, instance.headers = {}, defaultdict(list), [], []
+        instance.url = f"{'https' if context else 'http'}://127.0.0.1:{instance.server_port}"
+        instance.released, instance.tags = threading.Event(), lambda body: {}
         thread = threading.Thread(target=instance.serve_forever, args=[0.01])
         thread.start()
         yield instance
         instance.released.set()
         instance.shutdown()
         thread.join()
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Also stands in for VoxForge's hosts, so that no test can reach those."""
+    monkeypatch.setattr("qemspeech.corpus.sources.BACK_OFF_SECONDS", (0, 0))
+    with serving() as instance:
+        monkeypatch.setattr(voxforge, "HOSTS", (instance.url,))
+        yield instance
+
+
+@pytest.fixture
+def secure_server(server, monkeypatch, tmp_path):
+    """The same files over TLS, as the first host. Its certificate passes only after `trust()`."""
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    with serving(context) as instance:
+        instance.files = server.files
+        instance.trust = lambda: monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "authority.pem"))
+        monkeypatch.setattr(voxforge, "HOSTS", (instance.url, server.url))
+        yield instance
 
 
 @pytest.fixture

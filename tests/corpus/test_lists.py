@@ -57,13 +57,14 @@ def test_a_list_as_people_save_it_gives_the_folders_items(read, root, content):
     assert splits(read(content)) == expected
 
 
-def test_a_code_page_is_a_guess_and_says_so(read):
+@pytest.mark.parametrize("content", [CLEAN.encode("cp1252"), CLEAN.encode().replace(b"\xc3\xa9\n", b"\xe9\n")])
+def test_a_code_page_is_a_guess_and_says_so(read, content):
     with pytest.warns(QemSpeechWarning, match="line 2: not UTF-8.*José"):
-        assert splits(read(CLEAN.encode("cp1252"))) == splits(read(CLEAN))
+        assert splits(read(content)) == splits(read(CLEAN))
 
 
 def test_any_name_that_the_csv_module_writes_is_read_back(read):
-    @given(st.text('ab é,;"|\t#', min_size=1), st.sampled_from(",;\t"), st.sampled_from(["utf-8", "utf-16"]))
+    @given(st.text('ab é,;"|#', min_size=1), st.sampled_from(",;\t"), st.sampled_from(["utf-8", "utf-16"]))
     def check(middle, separator, encoding):
         name, text = " ".join(f"x{middle}y".split()), io.StringIO()
         csv.writer(text, delimiter=separator).writerows([["speaker", "path"], [name, "ann/0.wav"], ["z", "ann/1.wav"]])
@@ -98,6 +99,9 @@ def test_a_split_column_is_followed(read):
         ("file,speaker,split\nann/0.wav,ann,train\nann/1.wav,ann,\n", "line 3: no split"),
         ("file,speaker,split\nann/0.wav,ann,tarin\n", "line 2: 'tarin' is not a split"),
         (b"file,speaker\nann/0.wav,\x81\n", "line 2: neither UTF-8"),
+        (b"file,speaker\nann/0.wav,a\0n\n", "line 2: it holds a zero byte"),
+        ("file,speaker\nann/0.wav,\x1b[32mann\n", "line 2: .*control character"),
+        ("file,speaker\n", "no rows"),
         (b"PK\x03\x04\0\0", "Save it as CSV"),
         (b"RIFF\0\0\0\0WAVEfmt ", "a recording, not a list"),
     ],

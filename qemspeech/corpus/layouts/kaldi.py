@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qemspeech.corpus.items import Corpus, Item, in_order, nfc, split_by_count, warn
 from qemspeech.corpus.locate import Locator
-from qemspeech.corpus.text import Line, read_entries, unquoted
+from qemspeech.corpus.text import Line, read_entries, speaker_name, unquoted
 from qemspeech.corpus.walk import file_called, subfolders
 from qemspeech.errors import CorpusError
 
@@ -41,7 +41,7 @@ def describes(folder: Path) -> bool:
         return False
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they come again when it is read in earnest
-        return not {line.text for line in read_table(speakers).values()} <= names
+        return not {nfc(line.text) for line in read_table(speakers).values()} <= names
 
 
 def items_in(folder: Path) -> list[Item]:
@@ -56,7 +56,7 @@ def items_in(folder: Path) -> list[Item]:
             raise line.error(f"{key!r} is not in {SEGMENTS if cut else RECORDINGS}. Add it there, or remove the line.")
         if len(line.text.split()) > 1:
             raise line.error(f"{line.text!r} is more than one word. Write an utterance's id and a speaker's id.")
-        speaker = nfc(unquoted(line.text))
+        speaker = speaker_name(unquoted(line.text), line)
         if cut:
             path, span = _segment(utterances[key], paths)
             items.append(Item(speaker, path, key, span))
@@ -68,13 +68,13 @@ def items_in(folder: Path) -> list[Item]:
 
 
 def read_table(path: Path) -> dict[str, Line]:
-    """Each id, with the rest of its line."""
+    """Each id in NFC, with the rest of its line."""
     table: dict[str, Line] = {}
     for line in read_entries(path):
         key, *rest = line.text.split(maxsplit=1)
         if not rest:
             raise line.error(f"nothing follows {key!r}. Write an id, a space, and what belongs to the id.")
-        earlier = table.setdefault(key, line._replace(text=rest[0]))
+        earlier = table.setdefault(nfc(key), line._replace(text=rest[0]))
         if earlier.text != rest[0]:
             raise line.error(f"the id {key!r} is on line {earlier.number} too. Give each its own.")
     return table
@@ -106,7 +106,7 @@ def _required(folder: Path, name: str) -> Path:
 
 
 def _segment(line: Line, paths: dict[str, Path]) -> tuple[Path, tuple[float, float]]:
-    recording, *times = line.text.split()
+    recording, *times = nfc(line.text).split()
     try:
         start, end = map(float, times)
     except ValueError:

@@ -4,9 +4,10 @@ import os
 from pathlib import Path
 
 from qemspeech.corpus.columns import Row, read_columns
-from qemspeech.corpus.items import Corpus, Item, in_order, nfc, split_by_count, warn
+from qemspeech.corpus.items import Corpus, Item, in_order, split_by_count, warn
 from qemspeech.corpus.locate import Locator
-from qemspeech.corpus.text import Line
+from qemspeech.corpus.text import Line, speaker_name
+from qemspeech.errors import CorpusError
 
 CLIPS_FOLDER = "clips"  # where Common Voice keeps the files that its lists name
 
@@ -42,6 +43,8 @@ def read(path: Path) -> Corpus:
 
 def read_rows(path: Path) -> list[Row]:
     rows = read_columns(path, {column: names.split() for column, names in _HEADINGS.items()}, ["file", "speaker"])
+    if not rows:
+        raise CorpusError(f"{path}: no rows below the header. Add one for each recording.")
     if timed := [row for row in rows if row.cells.get("start", "").strip("0.,:")]:
         warn(f"{timed[0].line}: start times are not read, so whole files are used. For parts, give a Kaldi folder.")
     return rows
@@ -79,7 +82,7 @@ def items_by_split(rows: list[Row], locator: Locator) -> dict[str, list[Item]]:
 
 
 def _speaker(cell: str, line: Line, spellings: dict[str, tuple[str, Line]]) -> str:
-    name = nfc(" ".join(cell.split()))
+    name = speaker_name(cell, line)
     first, first_line = spellings.setdefault(name.casefold(), (name, line))
     if first != name:
         raise line.error(
