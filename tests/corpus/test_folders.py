@@ -144,6 +144,7 @@ def test_a_named_split_holds_when_its_speakers_lie_deeper(lay_out):
         (["TRAIN/1.wav", "TEST/2.wav"], "CSV file"),
         (["train/wav/1.wav", "test/wav/2.wav"], "CSV file"),
         (["study/ann/1.wav", "study/bob/1.wav"], "as --data-dir"),
+        (["study/en/ann/1.wav", "study/en/bob/1.wav"], "as --data-dir"),
         (["study/wav/ann/1.wav", "study/wav/bob/1.wav"], "as --data-dir"),
         (["data/jo-20100101-a/wav/1.wav", "data/jo-20110101-b/wav/1.wav"], "as --data-dir"),
         (["female/01/1.wav", "male/01/1.wav"], "two people with one name"),
@@ -158,6 +159,8 @@ def test_a_tree_that_does_not_say_who_speaks_is_refused(lay_out, names, remedy):
     ("names", "warning", "people"),
     [
         (["ann/1.wav", "Unknown/1.wav"], "called `Unknown`", ["Unknown", "ann"]),
+        (["ann/train/1.wav", "ann/test/2.wav"], "not followed", ["ann"]),
+        (["TRAIN/0.wav", "TRAIN/ann/1.wav", "TEST/bob/2.wav"], "ignored", ["ann"]),
         (["ann/1.wav", "audio/1.wav"], "taken as one speaker", ["ann", "audio"]),
         (["train/ann/home/1.wav", "train/ann/work/1.wav"], "the only speaker", ["ann"]),
         (["train/ann/1.wav", "dev/bob/1.wav", "strangers/unknown/1.wav"], "dev: its recordings are left out", ["ann"]),

@@ -78,9 +78,8 @@ def require_people(speakers: Folders) -> None:
             f"{filled[0]}: nothing says who speaks in these recordings, since `{filled[0].name}` is not a speaker's "
             f"name. Put them in one folder for each speaker, or {_LIST_REMEDY}."
         )
-    if doubtful := storage or [
-        each for each in filled if _SITTING.fullmatch(each.name) or _PEOPLE.fullmatch(each.name)
-    ]:
+    groups = [folder for folder in filled if _SITTING.fullmatch(folder.name) or _PEOPLE.fullmatch(folder.name)]
+    if doubtful := storage + groups:
         warn(f"{doubtful[0]}: taken as one speaker, called `{doubtful[0].name}`. If that is wrong, {_LIST_REMEDY}.")
 
 
@@ -94,8 +93,7 @@ def may_wrap_speakers(speakers: Folders) -> Path | None:
         path.name.startswith((f"{folder.name}-", f"{folder.name}_")) or published_speaker(path) == folder
         for path in paths
     )
-    several = len(_possible_people(folder, paths)) > 1 and _mostly_in_subfolders(folder, paths)
-    return folder if several and not own else None
+    return folder if not own and _may_hold_several(folder, paths) else None
 
 
 def published_speaker(path: Path) -> Path | None:
@@ -131,6 +129,13 @@ def _groups_speakers(folder: Path, paths: list[Path], level: list[Path]) -> bool
     if len(lower) > 1 or any(_CORPUS_SUBSET.fullmatch(each.name) for each in (folder, *inner)):
         return True
     return all(_is_a_grouping(each.name) for each in level) and bool(_possible_people(folder, paths))
+
+
+def _may_hold_several(folder: Path, paths: list[Path]) -> bool:
+    if not _mostly_in_subfolders(folder, paths):
+        return False
+    inner = below(folder, paths)
+    return len(_possible_people(folder, paths)) > 1 or (len(inner) == 1 and _may_hold_several(*inner.popitem()))
 
 
 def _possible_people(folder: Path, paths: list[Path]) -> set[str]:

@@ -58,16 +58,16 @@ def _split_folders(root: Path) -> dict[str, Path]:
     """Each split's folder, or none if the folders with such names are speakers."""
     named: dict[str, Path] = {}
     for folder in subfolders(root):
-        if (match := _NAME.fullmatch(folder.name)) and (
-            match[1].lower() not in named or folder.name == match[1].lower()
-        ):
-            named[match[1].lower()] = folder
+        if match := _NAME.fullmatch(folder.name):
+            split = match[1].lower()
+            if split not in named or folder.name == split:
+                named[split] = folder
     train, test = named.get("train"), named.get("test")
     if (train and train.name == "train") or (test and test.name == "test" and _holds_speakers(test)):
         return named
     # Spelled otherwise, the name needs more to show that it is no speaker's.
     if train and test:
-        return named if not loose_recordings(train, []) else {}
+        return named if subfolders(train) else {}
     only = train or test
     alone = only and _holds_speakers(only) and not any(map(seems_to_hold_recordings, _others(root, named)))
     return named if alone else {}

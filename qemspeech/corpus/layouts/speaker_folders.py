@@ -40,6 +40,13 @@ def _plain_items(root: Path, folders: levels.Folders) -> list[Item]:
             f"them as --data-dir. If they are all one person, move it to {root / 'train' / wrapper.name}."
         )
     levels.require_people(speakers)
+    for folder, paths in speakers.items():
+        if {"train", "test"} <= {each.name.lower() for each in levels.below(folder, paths)}:
+            warn(
+                f"{folder}: a split inside a speaker's folder is not followed, so the first five clips by name train. "
+                "To follow it, use train/<speaker>/ and test/<speaker>/."
+            )
+            break
     return levels.items_of(root, speakers)
 
 
