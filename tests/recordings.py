@@ -1,5 +1,6 @@
 """One clip, saved in the many ways that people really have them."""
 
+import io
 import struct
 
 import av
@@ -103,3 +104,40 @@ NARROWBAND = {
     "8000 Hz.wav": sndfile(rate=8000),
     "8000 Hz saved at 16000.wav": sndfile(change=lambda x: resample_poly(resample_poly(x, 1, 2), 2, 1)),
 }
+
+
+def encoded(samples, container, codec, rate=16000, **options):
+    """The bytes of a file of `samples`, which are at 16 kHz and mono or (frames, 2)."""
+    return with_tracks([samples], container, codec, rate, **options)
+
+
+def with_tracks(tracks, container, codec, rate=16000, default=None, picture=None, bit_rate=None, **options):
+    """The bytes of a file with these audio tracks, and with `picture` a video in that codec that outlasts them."""
+    file = io.BytesIO()
+    with av.open(file, "w", format=container, options=options) as output:
+        layouts = ["mono" if samples.ndim == 1 else "stereo" for samples in tracks]
+        streams = [output.add_stream(codec, rate, layout=layout) for layout in layouts]
+        for index, stream in enumerate(streams):
+            stream.bit_rate = bit_rate or 64_000
+            stream.disposition = int(index == default)
+        video = output.add_stream(picture, 25, width=32, height=32) if picture else None
+        for samples, stream, layout in zip(tracks, streams, layouts, strict=True):
+            planes = np.atleast_2d(resample_poly(samples, rate, 16000).T).astype("f4", order="C")
+            for at in range(0, planes.shape[1], 1024):
+                frame = av.AudioFrame.from_ndarray(planes[:, at : at + 1024].copy(), "fltp", layout)
+                frame.sample_rate, frame.pts = rate, at
+                output.mux(stream.encode(frame))
+            output.mux(stream.encode(None))
+        if video:
+            black = np.zeros((32, 32, 3), np.uint8)
+            for _ in range(len(tracks[0]) // 640 + 50):
+                output.mux(video.encode(av.VideoFrame.from_ndarray(black)))
+            output.mux(video.encode(None))
+    return file.getvalue()
+
+
+def saved(samples, container="WAV", subtype="PCM_16", rate=16000):
+    """The bytes of the file that libsndfile writes."""
+    file = io.BytesIO()
+    soundfile.write(file, samples, rate, subtype, format=container)
+    return file.getvalue()

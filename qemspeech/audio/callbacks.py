@@ -102,6 +102,6 @@ def guarded(window: Window) -> Iterator[Guard]:
             signal.signal(number, partial(guard.on_signal, handler))
         yield guard
     finally:
-        for number, handler in handlers.items():
+        for number, handler in reversed(handlers.items()):  # Ctrl-C last, as it may then interrupt
             signal.signal(number, handler)
         guard.check()

@@ -47,7 +47,7 @@ class Mixer:
         return any(
             _separation(*pair) > APART_DB
             for blocks in self._levels.values()
-            for pair in combinations(np.concatenate(blocks, axis=2), 2)
+            for pair in combinations(np.concatenate(blocks, axis=2, dtype=np.float32), 2)
         )
 
 
@@ -61,7 +61,7 @@ def _band_levels(block: Array, rate: int) -> Array:
     for column in block[: count * step * FRAME].T:
         coarse = reduce(np.add, (column[offset::step] for offset in range(step))).reshape(count, FRAME)
         levels.append(bands @ power_spectra(coarse * _TAPER, FRAME).T)
-    return 10 * np.log10(np.array(levels) + np.float32(1e-14))
+    return (10 * np.log10(np.array(levels) + np.float32(1e-14))).astype(np.float16)
 
 
 def _separation(first: Array, second: Array) -> float:

@@ -14,6 +14,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from qemspeech.arrays import Array
+from qemspeech.audio.callbacks import Window
 from qemspeech.audio.decode import MIN_SECONDS, checked, decode, headerless_format, require_channel_number
 from qemspeech.audio.mfcc import librosa_features, paper_features
 from qemspeech.audio.notes import report
@@ -80,10 +81,13 @@ def load_spans(
     require_channel_number(channel)
     name, folder = name_of(source), None if cache is None or tidy else cache / f"{front_end}-{CACHE_VERSION}"
     with opened(source) as held:
-        whole, size = sha256_of(held), _size_of(held)
+        # Without a cache, a file that will be refused isn't hashed first.
+        recording = None if folder else decode(held, channel, MIN_SECONDS)
+        size, whole = _size_of(held), sha256_of(held)
         digests = [_digest_of_part(whole, headerless_format(held), channel, span) for span in spans]
         cached = [_read_entry(folder / digest, digest) if folder else None for digest in digests]
-        recording = None if all(cached) else decode(held, channel, MIN_SECONDS)
+        if recording is None and not all(cached):
+            recording = decode(held, channel, MIN_SECONDS)
         if _size_of(held) != size:  # it is still being written, so the hash isn't of this sound
             folder = None
     outcomes: list[T | AudioError] = []
@@ -112,8 +116,8 @@ def sha256_of(held: Opened) -> str:
         for at in range(0, len(held.values), 2**18):
             digest.update(held.values[at : at + 2**18].tobytes())
     else:
-        held.seek(0)
-        while data := held.read(2**20):
+        file = Window(held)
+        while data := file.read(2**20):
             digest.update(data)
     return digest.hexdigest()
 
@@ -128,7 +132,7 @@ def cache_folder(default: Path | None) -> Path:
 
 
 def _size_of(held: Opened) -> int | None:
-    return None if isinstance(held, Recording | Samples) else held.seek(0, os.SEEK_END)
+    return None if isinstance(held, Recording | Samples) else Window(held).size
 
 
 def _digest_of_part(whole: str, headerless: object, channel: int | None, span: Span | None) -> str:

@@ -1,22 +1,20 @@
 """The one decoder: any supported recording to 16 kHz mono."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 from pathlib import PurePath
 from typing import IO, TypeVar
 
-from qemspeech.audio import formats, tags
+from qemspeech.audio import formats
 from qemspeech.audio.assembly import Assembly, is_silent
 from qemspeech.audio.callbacks import Window
-from qemspeech.audio.ffmpeg import Headerless, read_with_av
-from qemspeech.audio.links import is_simple_ogg, links_of
+from qemspeech.audio.formats import Headerless
 from qemspeech.audio.notes import report
-from qemspeech.audio.readers import Findings, Undecodable, read_plain_wave, read_samples, read_with_sndfile
-from qemspeech.audio.recording import RATE, Gap, Recording
+from qemspeech.audio.readers import Findings, read_samples
+from qemspeech.audio.recording import RATE, Recording
+from qemspeech.audio.routing import read_file
 from qemspeech.audio.sources import Opened, Samples, Source, name_of, opened
-from qemspeech.audio.wave import is_followed_by_another, locate_samples
 from qemspeech.errors import AudioError, ParameterError
 
 __all__ = ["RATE", "Recording", "Source", "decode", "each_channel", "name_of", "opened", "read_recording"]
@@ -25,7 +23,6 @@ T = TypeVar("T")
 
 MIN_SECONDS = 0.1  # a single word
 SENTENCE_SECONDS = 0.5
-TRIFLE_SHARE, TRIFLE_SECONDS = 0.02, (0.2, 1.0)  # a loss under this share, kept within these bounds, isn't reported
 
 
 def read_recording(source: Source, channel: int | None = None) -> Recording:
@@ -55,7 +52,7 @@ def each_channel(source: Source, use: Callable[[Recording], T]) -> list[T | Audi
             try:
                 if assembly.silent:
                     raise AudioError(f"{label}: this channel is silent. Use the others.")
-                outcomes.append(use(replace(_finished(assembly, found), notes=(), name=label)))
+                outcomes.append(use(replace(_finished(assembly, found), name=label)))
             except AudioError as error:
                 outcomes.append(AudioError(str(error)))  # without the traceback, which holds the samples
             del assembly
@@ -67,7 +64,7 @@ def decode(held: Opened, channel: int | None = None, shortest: float = SENTENCE_
     require_channel_number(channel)
     if isinstance(held, Recording):
         _require_channel(channel, 1)
-        return checked(held, shortest)
+        return replace(checked(held, shortest), notes=())  # which were given when it was read
     assembly, found = _assemble(held, channel)
     _require_length(assembly.seconds, shortest)
     _require_channel(channel, assembly.channels)
@@ -89,7 +86,11 @@ def require_channel_number(channel: int | None) -> None:
 
 def headerless_format(held: Opened) -> Headerless | None:
     """How the name says to read a stream, should it have no header."""
-    return formats.HEADERLESS.get(PurePath(str(getattr(held, "name", ""))).suffix.lower())
+    return formats.HEADERLESS.get(_suffix_of(held))
+
+
+def _suffix_of(held: Opened) -> str:
+    return PurePath(str(getattr(held, "name", ""))).suffix.lower()
 
 
 def _assemble(held: IO[bytes] | Samples, channel: int | None) -> tuple[Assembly, Findings]:
@@ -97,81 +98,13 @@ def _assemble(held: IO[bytes] | Samples, channel: int | None) -> tuple[Assembly,
     if isinstance(held, Samples):
         assembly.add(read_samples(held))
     else:
-        _read_file(Window(held), headerless_format(held), assembly, found)
+        read_file(Window(held), _suffix_of(held), assembly, found)
     if assembly.mixer.hold_different_sound():
         found.notes.append(
             f"its {assembly.channels} channels hold different people or sounds, and were mixed into one. "
             "Choose one with --channel N, or identify them all with --channel each."
         )
     return assembly, found
-
-
-def _read_file(file: Window, headerless: Headerless | None, assembly: Assembly, found: Findings) -> None:
-    head = file.read_at(0, formats.HEAD_BYTES)
-    if not head:
-        raise AudioError("the file is empty. Record or copy it again.")
-    if formats.is_web_page(head):
-        raise AudioError("this is a web page (HTML), not audio. Download the recording itself.")
-    if head.startswith(tags.SIGNATURES):
-        start = tags.after_tags(file)
-        following = file.read_at(start, 2**16).lstrip(b"\0")
-        if formats.suits_sndfile(following):  # FFmpeg wants an MP3's tags, which may say what to trim
-            file = file.part(min(start + 2**16, file.size) - len(following), file.size)
-            head = following[: formats.HEAD_BYTES]
-    if formats.has_audio_header(head) or formats.is_text(head):
-        headerless = None
-    _read_links(links_of(file, head), headerless, assembly, found)
-    lost, kept = sum(gap.seconds for gap in found.gaps), assembly.seconds
-    if lost > kept and found.spoilt_bytes > file.size / 2:
-        raise AudioError(
-            f"mostly damaged: only {kept:.1f} s of about {kept + lost:.1f} s can be decoded. "
-            "Copy or export it again from the original."
-        )
-    if lost > min(max(TRIFLE_SHARE * kept, TRIFLE_SECONDS[0]), TRIFLE_SECONDS[1]):
-        found.notes.append(
-            f"about {lost:.1f} s of sound is missing or damaged, and the other {kept:.1f} s was read. "
-            "If there is a better copy, use that."
-        )
-
-
-def _read_links(links: list[Window], headerless: Headerless | None, assembly: Assembly, found: Findings) -> None:
-    failures, unread = [], []
-    for link in links:
-        start = assembly.seconds
-        try:
-            part = _read_link(link, headerless, assembly)
-        except Undecodable as error:
-            failures.append(error)
-            unread.append((start, link.size))
-            continue
-        found.gaps += [Gap(start + at, seconds) for at, seconds in part.gaps]
-        found.spoilt_bytes += part.spoilt_bytes
-        found.notes += [note for note in part.notes if note not in found.notes]
-    size, unread_size = sum(link.size for link in links), sum(size for _, size in unread)
-    if len(failures) == len(links):
-        raise AudioError(
-            f"not audio in a supported format, or damaged ({size} bytes; {failures[0]}). Export it as WAV or FLAC."
-        ) from failures[0]
-    seconds_a_byte = assembly.seconds / (size - unread_size)
-    found.gaps = sorted(found.gaps + [Gap(at, length * seconds_a_byte) for at, length in unread])
-    found.spoilt_bytes += unread_size
-
-
-def _read_link(link: Window, headerless: Headerless | None, assembly: Assembly) -> Findings:
-    head, found = link.read_at(0, formats.HEAD_BYTES), Findings()
-    wave = locate_samples(link) if formats.is_wave(head) else None
-    if wave and is_followed_by_another(link, wave):
-        found.notes.append("a second WAV file follows the first, and was not read. Join them with an audio editor.")
-    if wave and wave.is_plain:
-        assembly.add(read_plain_wave(link, wave, found))
-        return found
-    if formats.suits_sndfile(head) and (not head.startswith(b"OggS") or is_simple_ogg(link)):
-        # PyAV knows more codecs and gets past damage, and has its turn below.
-        with suppress(Undecodable):
-            assembly.add(read_with_sndfile(link, wave, found))
-            return found
-    assembly.add(read_with_av(link, headerless, found))
-    return found
 
 
 def _finished(assembly: Assembly, found: Findings) -> Recording:

@@ -1,5 +1,6 @@
 """Reading what FFmpeg plays, through PyAV: any usual container, and what is left of a damaged file."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -21,12 +22,13 @@ CONTAINERS = (
     "wsaud,wtv,wv,wve,xwma"
 )
 BARE_FRAMES = frozenset({"aac", "ac3", "dts", "eac3", "loas", "mp3"})
-STATE_THEIR_LENGTH = frozenset({"ape", "asf", "flac", "flv", "matroska", "mov", "tak", "tta", "wv"})
+STATE_THEIR_LENGTH = frozenset({"ape", "flac", "flv", "matroska", "tak", "tta", "wv"})
 BROADCASTS = frozenset({"mpeg", "mpegts"})
 AVI_PLACEHOLDER = 2**30  # the length that a streamed AVI states
+_ASF_LENGTH = re.compile(re.escape(bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")) + b".{48}(.{8}).{8}(.{8})", re.S)
+LONGEST_FRAMING = 2**14  # bytes between packets
+LONGEST_PICTURE = 1  # seconds for which a last picture may be shown without its packet saying so
 RETRIES = 50  # errors in a row, after which a file is taken to have ended
-
-Headerless = tuple[str, int | None]
 
 
 @dataclass
@@ -34,45 +36,60 @@ class _Track:
     """What a stream's packets add up to, in its own ticks and in bytes."""
 
     ticks: int = 0
-    last_tick: int | None = None
+    last_tick: int | None = None  # at which its last packet starts
+    last_ticks: int = 0
     size: int = 0
+    page: int | None = None
     last_byte: int = 0
 
 
-def read_with_av(file: Window, headerless: Headerless | None, found: Findings) -> Iterator[Chunk]:
+@dataclass
+class _Survey:
+    tracks: list[_Track]
+    last_byte: int = 0
+    skipped: int = 0  # bytes between packets
+
+
+def read_with_av(file: Window, found: Findings, demuxer: str | None, told: dict[str, str]) -> Iterator[Chunk]:
+    """`demuxer` is None to tell the format by the content, and `told` are options for the demuxer."""
     import av
 
     try:
         with guarded(file) as guard:
             # A browser's WebM has no length in its header and an MP3's may be a guess. Packets are quick to count.
-            with _container(guard, headerless) as container:
-                tracks = _survey(container)
+            with _container(guard, demuxer, told) as container:
+                survey = _survey(container)
+                tracks = survey.tracks
                 stream = _default_track(container, tracks, found)
                 index, kind = stream.index, container.format.name.split(",")[0]
                 seconds = float(tracks[index].ticks * (stream.time_base or 0))
-                ledger = ByteLedger(file, kind) if kind in BARE_FRAMES else _clock(container, stream, tracks, kind)
-                open_ended = kind not in BARE_FRAMES and (kind in (*BROADCASTS, "ogg") or not container.duration)
+                bare = kind in BARE_FRAMES or (kind == "wav" and stream.codec_context.name.startswith("mp3"))
+                ledger = ByteLedger(file, kind) if bare else _clock(file, container, stream, tracks, kind)
+                in_pieces = kind in (*BROADCASTS, "ogg") or (kind == "mov" and not stream.frames)
+                open_ended = not bare and (in_pieces or not container.duration)
             guard.check()
-            with _container(guard, headerless) as container:
+            with _container(guard, demuxer, told) as container:
                 for block, rate in _blocks(_frames(container, container.streams[index], ledger)):
                     guard.check()
-                    yield Chunk(block, rate, seconds)
+                    # What still decodes near damage can be any number, and a player would clip it.
+                    yield Chunk(np.nan_to_num(block).clip(-1, 1) if ledger.damaged else block, rate, seconds)
     except (av.FFmpegError, ValueError) as error:
         guard.check()  # the stream's own ValueError is no verdict on the audio
         raise Undecodable(getattr(error, "strerror", None) or error) from error
-    if tracks[index].size and not ledger.seconds:
+    if (tracks[index].size or demuxer) and not ledger.seconds:
         raise Undecodable("none of its sound can be decoded")
-    found.gaps += ledger.gaps() + (_spoilt_end(file, tracks, ledger.seconds) if open_ended else [])
+    found.gaps += ledger.gaps()
+    if open_ended:
+        unclocked = not found.gaps and (ledger.damaged or kind == "ogg")
+        found.gaps += _spoilt_end(file, survey.last_byte, survey.skipped if unclocked else 0, ledger.seconds)
     found.spoilt_bytes = file.size - ledger.good_bytes - sum(track.size for track in tracks) + tracks[index].size
 
 
-def _container(guard: Guard, headerless: Headerless | None) -> Any:
+def _container(guard: Guard, demuxer: str | None, told: dict[str, str]) -> Any:
     import av
 
-    demuxer, rate = headerless or (None, None)
     options = {"format_whitelist": demuxer or CONTAINERS, "protocol_whitelist": "none"}
     guard.seek(0)
-    told = {"sample_rate": str(rate)} if rate else {}
     return av.open(guard, "r", format=demuxer, options=options | told, metadata_errors="ignore")
 
 
@@ -94,19 +111,22 @@ def _packets(container: Any, *streams: Any) -> Iterator[Any]:
             errors += 1
 
 
-def _survey(container: Any) -> list[_Track]:
-    tracks = [_Track() for _ in container.streams]
-    page = None
+def _survey(container: Any) -> _Survey:
+    survey = _Survey([_Track() for _ in container.streams])
     for packet in _packets(container):
-        track, ticks, tick, position = tracks[packet.stream_index], packet.duration or 0, packet.pts, packet.pos
+        track, ticks, size, position = survey.tracks[packet.stream_index], packet.duration or 0, packet.size, packet.pos
         track.ticks += ticks
-        track.size += packet.size
-        if (tick := packet.dts if tick is None else tick) is not None:
-            track.last_tick = tick + ticks
-        if position is not None and position != page:  # packets of one page share its position
-            track.last_byte = page = position
-        track.last_byte += packet.size
-    return tracks
+        track.size += size
+        tick = packet.dts if packet.pts is None else packet.pts
+        if tick is not None and (track.last_tick is None or tick > track.last_tick):
+            track.last_tick, track.last_ticks = tick, ticks
+        if position is not None and position != track.page:  # packets of one page share its position
+            if position - LONGEST_FRAMING > survey.last_byte > 0:
+                survey.skipped += position - survey.last_byte
+            track.last_byte = track.page = position
+        track.last_byte += size
+        survey.last_byte = max(survey.last_byte, track.last_byte)
+    return survey
 
 
 def _default_track(container: Any, tracks: list[_Track], found: Findings) -> Any:
@@ -130,21 +150,33 @@ def _is_default(stream: Any) -> bool:
     return bool(int(stream.disposition) & 1)
 
 
-def _clock(container: Any, stream: Any, tracks: list[_Track], kind: str) -> ClockLedger:
-    ends = {
-        one.index: float(last * one.time_base)
-        for one in container.streams
-        if (last := tracks[one.index].last_tick) is not None and one.time_base
-    }
+def _clock(file: Window, container: Any, stream: Any, tracks: list[_Track], kind: str) -> ClockLedger:
     start = None if stream.start_time is None else float(stream.start_time * stream.time_base)
-    end = None if kind in BROADCASTS else ends.get(stream.index)
+    end = None if kind in BROADCASTS else _promised_end(file, container, stream, tracks, kind)
+    uncompressed = 4 * stream.codec_context.sample_rate * stream.codec_context.channels
+    return ClockLedger(start, end, kind in BROADCASTS, uncompressed or 2**20)
+
+
+def _promised_end(file: Window, container: Any, stream: Any, tracks: list[_Track], kind: str) -> float | None:
+    """The time up to which the stream should have sound."""
+    ends = {
+        one.index: float((track.last_tick + track.last_ticks) * one.time_base)
+        for one, track in zip(container.streams, tracks, strict=False)
+        if track.last_tick is not None and one.time_base
+    }
+    if stream.index not in ends:
+        return None
     if kind == "mov" and stream.duration:
-        end = (start or 0) + float(stream.duration * stream.time_base)
-    elif kind == "avi" and stream.frames < AVI_PLACEHOLDER:
-        end = float(stream.frames * stream.time_base)
-    elif kind in STATE_THEIR_LENGTH and container.duration and end is not None:
-        end += max(0, container.duration / 1e6 - max(ends.values()))  # the picture may outlast the sound
-    return ClockLedger(start, end, restarts=kind in BROADCASTS)
+        return float(((stream.start_time or 0) + stream.duration) * stream.time_base)
+    if kind == "avi" and stream.frames < AVI_PLACEHOLDER:
+        return float(stream.frames * stream.time_base)
+    stated = (container.duration or 0) / 1e6 if kind in STATE_THEIR_LENGTH else 0
+    if kind == "asf" and (lengths := _ASF_LENGTH.search(file.read_at(0, 2**16))):  # FFmpeg distrusts a cut file's
+        stated = int.from_bytes(lengths[1], "little") / 1e7 - int.from_bytes(lengths[2], "little") / 1e3
+    missing = stated - max(ends.values())  # of every stream, since the picture may outlast the sound
+    if missing > (LONGEST_PICTURE if container.streams.video else 0):
+        return ends[stream.index] + missing
+    return ends[stream.index] - float(tracks[stream.index].last_ticks * stream.time_base)  # which may not be full
 
 
 def _frames(container: Any, stream: Any, ledger: Ledger) -> Iterator[Any]:
@@ -157,7 +189,7 @@ def _frames(container: Any, stream: Any, ledger: Ledger) -> Iterator[Any]:
         try:
             frames = decode(packet if packet.size else None)
         except av.FFmpegError:
-            ledger.after_failure = True
+            ledger.fail()
             continue
         time = None if not frames or frames[0].pts is None else frames[0].pts * tick
         ledger.add(packet, time, sum([frame.samples / (frame.sample_rate or 1) for frame in frames]))
@@ -184,9 +216,9 @@ def _blocks(frames: Iterator[Any]) -> Iterator[tuple[Any, int]]:
         yield np.frombuffer(pending, np.float32).reshape(-1, channels), rate
 
 
-def _spoilt_end(file: Window, tracks: list[_Track], seconds: float) -> list[Gap]:
-    """For a file that doesn't state its length: the sound that the bytes after its last packet would have held."""
-    used = min(max(track.last_byte for track in tracks), file.size)
-    rest = tags.without_tags(file.part(used, file.size))
-    spoilt = used and rest.size > 4096 + used // 10 and not tags.is_filler(rest)
-    return [Gap(seconds, seconds * rest.size / used)] if spoilt else []
+def _spoilt_end(file: Window, last_byte: int, skipped: int, seconds: float) -> list[Gap]:
+    """For a file that doesn't state its length: the sound that the bytes which gave no packets would have held."""
+    used = min(last_byte, file.size) - skipped
+    rest = skipped + tags.unexplained_bytes(file.part(used + skipped, file.size))
+    framing = 2048 + min(used // 10, 2**17)
+    return [Gap(seconds, seconds * rest / used)] if used > 0 and rest > framing else []

@@ -3,11 +3,14 @@
 import codecs
 import re
 from pathlib import Path
+from typing import TypeAlias
 
 HEAD_BYTES = 1024
 
+Headerless: TypeAlias = tuple[str, int | None]
+
 # Telephone audio with no header, for which the name is the only clue: FFmpeg's demuxer, and the rate to tell it.
-HEADERLESS: dict[str, tuple[str, int | None]] = {
+HEADERLESS: dict[str, Headerless] = {
     **dict.fromkeys([".ul", ".ulaw", ".mulaw", ".pcmu"], ("mulaw", 8000)),
     **dict.fromkeys([".al", ".alaw", ".pcma"], ("alaw", 8000)),
     **dict.fromkeys([".g722", ".722"], ("g722", None)),
@@ -18,6 +21,8 @@ HEADERLESS: dict[str, tuple[str, int | None]] = {
     ".sln": ("s16le", 8000),
     ".sln16": ("s16le", 16000),
 }
+# Formats that can be picked up in mid-stream, for a file whose start is too damaged to tell what it is.
+RESUMABLE = {".aac": "aac", ".ac3": "ac3", ".flac": "flac", ".mp3": "mp3", ".oga": "ogg", ".ogg": "ogg", ".opus": "ogg"}
 AUDIO_SUFFIXES = frozenset({
     ".3g2", ".3ga", ".3gp", ".3gpp", ".aac", ".ac3", ".adts", ".adx", ".aif", ".aifc", ".aiff", ".amr", ".ape", ".asf",
     ".au", ".avi", ".awb", ".caf", ".dss", ".eac3", ".ec3", ".f4a", ".f4v", ".flac", ".flv", ".latm", ".loas", ".m2ts",
@@ -66,6 +71,11 @@ def has_audio_header(head: bytes) -> bool:
     riff = head.startswith(b"RIFF") and head[8:12] in (b"AVI ", b"QLCM", b"XWMA")
     transport = any(head[at::size][:4] == b"GGGG" and not is_text(head) for at, size in [(0, 188), (4, 192)])
     return suits_sndfile(head) or head.startswith(_CONTAINER_MAGIC) or mp4 or riff or transport
+
+
+def is_adts(head: bytes) -> bool:
+    """Whether the bytes start like a bare AAC frame."""
+    return len(head) > 1 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0
 
 
 def is_text(head: bytes) -> bool:

@@ -1,13 +1,17 @@
-"""Splitting Ogg and FLAC files that were joined end to end. libsndfile would read the first and drop the rest."""
+"""What libsndfile would miss in Ogg and FLAC: files joined end to end, and missing parts."""
 
 import re
+import struct
+import zlib
 from collections.abc import Iterator
 
 from qemspeech.audio.callbacks import Window
+from qemspeech.audio.tags import unexplained_bytes
 
 _OGG_START = re.compile(b"OggS\0\x02")  # the first page of a stream
 _FLAC_START = re.compile(b"fLaC[\0\x80]\0\0\x22")
-_LONGEST_PAGE = 65_307
+_MIRROR = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_LONGEST_JUNK = 2**16
 _STEP, _OVERLAP = 2**20, 8
 
 
@@ -24,13 +28,49 @@ def links_of(file: Window, head: bytes) -> list[Window]:
     return [file.part(start, end) for start, end in zip([0, *starts], [*starts, file.size], strict=True)]
 
 
-def is_simple_ogg(link: Window) -> bool:
-    """Whether a link has one track, and no more than a tag after a page of it."""
-    if _OGG_START.match(link.read_at(_page_end(link, 0), _OVERLAP)):
-        return False
-    start = max(0, link.size - _LONGEST_PAGE)
-    last = link.read_at(start, _LONGEST_PAGE).rfind(b"OggS\0")
-    return last >= 0 and link.size - _page_end(link, start + last) <= 128
+def first_start(file: Window) -> int:
+    """The offset of an Ogg or FLAC file that follows some junk, or else 0."""
+    opening = file.read_at(0, _LONGEST_JUNK)
+    start = _OGG_START.search(opening) or _FLAC_START.search(opening)
+    return start.start() if start else 0
+
+
+def misleads_sndfile(link: Window, head: bytes) -> bool:
+    """Whether libsndfile would give the wrong sound for a link, with no error."""
+    if head.startswith(b"OggS"):
+        return not _is_intact_ogg(link)
+    return head.startswith(b"fLaC") and not _starts_at_first_frame(link)
+
+
+def _starts_at_first_frame(flac: Window) -> bool:
+    """A part cut from a FLAC file without encoding it again keeps the whole's length and frame numbers."""
+    at = 4
+    while len(block := flac.read_at(at, 4)) == 4:
+        at += 4 + int.from_bytes(block[1:], "big")
+        if block[0] & 0x80:  # the last block of metadata
+            break
+    return flac.read_at(at + 4, 1) == b"\0"
+
+
+def _is_intact_ogg(link: Window) -> bool:
+    """Whether a link is one track with every page in place."""
+    at, expected = 0, None
+    while at < link.size:
+        page = link.read_at(at, _page_end(link, at) - at)
+        if not page.startswith(b"OggS") or len(page) < 27:
+            return not unexplained_bytes(link.part(at, link.size))
+        track, number, checksum = struct.unpack_from("<III", page, 14)
+        if checksum != _checksum(page) or expected not in (None, (track, number)):
+            return False
+        at, expected = at + len(page), (track, number + 1)
+    return True
+
+
+def _checksum(page: bytes) -> int:
+    """Ogg's CRC is zlib's with the bits of every byte in the other order, and without its two inversions."""
+    mirrored = (page[:22] + bytes(4) + page[26:]).translate(_MIRROR)
+    crc = zlib.crc32(mirrored, 0xFFFFFFFF) ^ 0xFFFFFFFF
+    return int.from_bytes(crc.to_bytes(4, "little").translate(_MIRROR), "big")
 
 
 def _page_end(file: Window, at: int) -> int:

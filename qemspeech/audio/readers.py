@@ -11,7 +11,7 @@ from qemspeech.arrays import Array
 from qemspeech.audio.callbacks import Window, guarded
 from qemspeech.audio.recording import Gap
 from qemspeech.audio.sources import Samples
-from qemspeech.audio.wave import Wave, with_true_length
+from qemspeech.audio.wave import MP3, Wave, with_true_length
 
 BLOCK_VALUES = 2**21
 PLACEHOLDER_BYTES = 2**30 - 2**16  # programs that can't know the length write one at least this large
@@ -75,7 +75,9 @@ def read_with_sndfile(file: Window, wave: Wave | None, found: Findings) -> Itera
                 guard.check()
                 frames += len(block)
                 yield Chunk(block, sound.samplerate, seconds)
-            if frames < sound.frames and sound.format in ("FLAC", "OGG"):
+            # libsndfile passes over damage in these, or stops at it, without an error.
+            short_mp3 = wave and wave.codec == MP3 and 0 < frames * wave.byte_rate < 0.95 * wave.length * wave.rate
+            if short_mp3 or (frames < sound.frames and sound.format in ("FLAC", "OGG")):
                 raise Undecodable("part of it is missing")
             if wave:
                 found.compare_lengths(wave.promised, wave.length, seconds)

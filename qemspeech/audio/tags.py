@@ -45,15 +45,21 @@ def before_tags(file: Window) -> int:
 
 
 def without_tags(file: Window) -> Window:
-    start = after_tags(file)
-    rest = file.part(start, file.size)
+    rest = file.part(after_tags(file), file.size)
     return rest.part(0, before_tags(rest))
 
 
-def is_filler(file: Window) -> bool:
-    """Whether the bytes are text, or one value over and over."""
-    head = file.read_at(0, HEAD_BYTES)
-    return is_text(head) or not any(file.read_at(at, _STEP).strip(head[:1]) for at in range(0, file.size, _STEP))
+def unexplained_bytes(file: Window) -> int:
+    """How many of the bytes are neither tags, text, nor padding with one value at the end."""
+    rest = without_tags(file)
+    if is_text(rest.read_at(0, HEAD_BYTES)):
+        return 0
+    padding = rest.read_at(rest.size - 1, 1)
+    for end in range(rest.size, 0, -_STEP):
+        start = max(0, end - _STEP)
+        if kept := rest.read_at(start, end - start).rstrip(padding):
+            return start + len(kept)
+    return 0
 
 
 def _id3_length(edge: bytes) -> int:

@@ -12,7 +12,7 @@ from qemspeech.audio import tags
 from qemspeech.audio.callbacks import Window
 from qemspeech.audio.formats import is_wave
 
-PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
+PCM, FLOAT, MP3, EXTENSIBLE = 1, 3, 0x55, 0xFFFE
 _METADATA = (b"LIST", b"id3 ", b"bext", b"iXML", b"cue ", b"JUNK", b"_PMX", *tags.SIGNATURES)
 LOUDEST_SOUND = 48  # the mean top byte of samples; that of random bytes is 64
 
@@ -23,6 +23,7 @@ class Wave(NamedTuple):
     codec: int
     channels: int
     rate: int
+    byte_rate: int
     bits: int
     start: int
     length: int
@@ -40,7 +41,7 @@ def locate_samples(file: Window) -> Wave | None:
         name, length = struct.unpack_from("<4sI", head)
         start = at + 8
         if name == b"fmt " and len(head) >= 24:
-            layout = struct.unpack_from("<HHI6xH", head, 8)
+            layout = struct.unpack_from("<HHII2xH", head, 8)
             floats = FLOAT in (layout[0], head[-2] if layout[0] == EXTENSIBLE else None)
         elif name == b"data" and layout:
             riff_end = 8 + int.from_bytes(file.read_at(4, 4), "little")
@@ -75,8 +76,8 @@ def _sound_follows(file: Window, wave: Wave, riff_end: int, floats: bool) -> boo
         return False
     if not wave.promised or riff_end > file.size:
         return True
-    rest_of_file = file.part(end, max(end, tags.before_tags(file)))
-    return not tags.is_filler(rest_of_file) and _could_be_samples(rest_of_file.read_at(0, 2**16), wave, floats)
+    unexplained = tags.unexplained_bytes(file.part(end, file.size))
+    return unexplained > 1 and _could_be_samples(file.read_at(end, min(unexplained, 2**16)), wave, floats)
 
 
 def _could_be_samples(data: bytes, wave: Wave, floats: bool) -> bool:
