@@ -52,10 +52,10 @@ class _Survey:
 
 def read_with_av(file: Window, found: Findings, demuxer: str | None, told: dict[str, str]) -> Iterator[Chunk]:
     """`demuxer` is None to tell the format by the content, and `told` are options for the demuxer."""
-    import av
+    with guarded(file) as guard:
+        import av  # under the guard, since an interrupted import leaves it broken
 
-    try:
-        with guarded(file) as guard:
+        try:
             # A browser's WebM has no length in its header and an MP3's may be a guess. Packets are quick to count.
             with _container(guard, demuxer, told) as container:
                 survey = _survey(container)
@@ -73,9 +73,8 @@ def read_with_av(file: Window, found: Findings, demuxer: str | None, told: dict[
                     guard.check()
                     # What still decodes near damage can be any number, and a player would clip it.
                     yield Chunk(np.nan_to_num(block).clip(-1, 1) if ledger.damaged else block, rate, seconds)
-    except (av.FFmpegError, ValueError) as error:
-        guard.check()  # the stream's own ValueError is no verdict on the audio
-        raise Undecodable(getattr(error, "strerror", None) or error) from error
+        except (av.FFmpegError, ValueError) as error:
+            raise Undecodable(getattr(error, "strerror", None) or error) from error
     if (tracks[index].size or demuxer) and not ledger.seconds:
         raise Undecodable("none of its sound can be decoded")
     found.gaps += ledger.gaps()
