@@ -18,17 +18,21 @@ def truncated_normal(limit: float, shape: tuple[int, ...], rng: np.random.Genera
     """
     if limit == 0:
         return np.zeros(shape)
-    draws, pending = np.empty(math.prod(shape)), np.arange(math.prod(shape))
+    draws, rejected = _propose(limit, math.prod(shape), rng)
+    pending = rejected.nonzero()[0]
     while pending.size:
-        if limit < 1.25:  # where uniform proposals are accepted more often than normal ones
-            proposed = rng.uniform(-limit, limit, pending.size)
-            accepted = rng.random(pending.size) < np.exp(-0.5 * proposed**2)
-        else:
-            proposed = rng.standard_normal(pending.size)
-            accepted = np.abs(proposed) < limit
-        draws[pending] = proposed
-        pending = pending[~accepted]
+        draws[pending], rejected = _propose(limit, pending.size, rng)
+        pending = pending[rejected]
     return draws.reshape(shape)
+
+
+def _propose(limit: float, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draws, and which of them to reject."""
+    if limit < 1.25:  # where uniform proposals are accepted more often than normal ones
+        proposed = rng.uniform(-limit, limit, count)
+        return proposed, rng.random(count) >= np.exp(-0.5 * proposed * proposed)
+    proposed = rng.standard_normal(count)
+    return proposed, np.abs(proposed) >= limit
 
 
 def jitter(vectors: Array, bound: float, rng: np.random.Generator) -> Array:

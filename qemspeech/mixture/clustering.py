@@ -6,36 +6,37 @@ scikit-learn's KMeans is not used: importing it takes longer than training every
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.mixture.bounded import jitter
+from qemspeech.mixture.rows import dense, is_sparse
 
 MAX_LLOYD_STEPS = 30
 LLOYD_TOLERANCE = 2e-3  # of the inertia; EM does the rest
 MAX_AGGLOMERATED = 2000  # Ward's method needs all pairwise distances
+STRAY_WEIGHT = 0.1  # of a drawn point's, for one that is added in case the draw missed its cluster
 
 
 class Points:
-    """Weighted points, centred and scaled to unit size, held as columns [x, 1, ‖x‖²]."""
+    """Weighted points, scaled to unit size and held as columns [x, 1, ‖x‖²]. Dense ones are also centred."""
 
-    def __init__(self, x: Array, weights: Array | None) -> None:
-        dtype = np.float32 if x.dtype == np.float32 else np.float64
+    def __init__(self, x: Any, weights: Array | None) -> None:
         n, self.d = x.shape
         self.weighted = weights is not None
         self.weights = np.ones(n) if weights is None else weights / weights.mean()
-        centred = x - self.weights @ x / n
-        self.scale = math.sqrt(self.weights @ np.vecdot(centred, centred) / n) or 1.0
-        self.columns = np.ones((self.d + 2, n), dtype)
-        np.multiply(centred.T, 1 / self.scale, out=self.columns[: self.d], casting="same_kind")
-        self.columns[-1] = np.square(self.columns[: self.d]).sum(axis=0)
-        self.weights = self.weights.astype(dtype)
+        self.origin = np.zeros(self.d) if is_sparse(x) else self.weights @ x / n
+        centred = x if is_sparse(x) else x - self.origin
+        self.scale = math.sqrt(self.weights @ squared_norms(centred) / n) or 1.0
+        self.columns = _columns(centred, 1 / self.scale, np.float32 if x.dtype == np.float32 else np.float64)
+        self.weights = self.weights.astype(self.columns.dtype)
         # Drawing in an order set by the values makes a weight of 2 the same as a repeated row.
         self._order = np.argsort(centred @ np.cos(np.arange(self.d) ** 2))
 
     def at(self, indices: Array) -> Array:
-        return self.columns[: self.d, indices].T
+        return dense(self.columns[:, indices])[: self.d].T
 
     def squared_distances(self, centres: Array) -> Array:
         """(k, n)."""
@@ -58,12 +59,38 @@ class Points:
         mass, chosen = self.weights.copy(), []
         for _ in range(count):
             chosen.append(self.draw(mass if mass.any() else self.weights, 1, rng)[0])
-            mass[(self.columns == self.columns[:, chosen[-1:]]).all(axis=0)] = 0
+            mass[self._equal_to(chosen[-1])] = 0
         return np.array(chosen)
+
+    def _equal_to(self, index: int) -> Array:
+        if is_sparse(self.columns):
+            return self.squared_distances(self.at(np.array([index])))[0] < 1e-12
+        return (self.columns == self.columns[:, [index]]).all(axis=0)
+
+
+def squared_norms(x: Any) -> Array:
+    return (x * x).sum(axis=1) if is_sparse(x) else np.vecdot(x, x)
+
+
+def _columns(x: Any, factor: float, dtype: Any) -> Any:
+    n, d = x.shape
+    if is_sparse(x):
+        from scipy import sparse
+
+        scaled = x * factor
+        return sparse.hstack([scaled, sparse.csr_array(np.c_[np.ones(n), squared_norms(scaled)])], format="csr").T
+    columns = np.ones((d + 2, n), dtype)
+    np.multiply(x.T, factor, out=columns[:d], casting="same_kind")
+    columns[-1] = np.square(columns[:d]).sum(axis=0)
+    return columns
 
 
 def plus_plus(points: Points, k: int, rng: np.random.Generator) -> Array:
     """k-means++ centres, each the best of a few candidates."""
+    return points.at(_plus_plus_indices(points, k, rng))
+
+
+def _plus_plus_indices(points: Points, k: int, rng: np.random.Generator) -> Array:
     chosen = [points.draw(points.weights, 1, rng)[0]]
     closest = points.squared_distances(points.at(np.array(chosen)))[0]
     for _ in range(1, k):
@@ -72,12 +99,13 @@ def plus_plus(points: Points, k: int, rng: np.random.Generator) -> Array:
         best = (outcomes @ points.weights).argmin()
         chosen.append(candidates[best])
         closest = outcomes[best]
-    return points.at(np.array(chosen))
+    return np.array(chosen)
 
 
 def lloyd(points: Points, centres: Array, rng: np.random.Generator, delta: float = 0.0) -> Array:
     """k-means from `centres`. With `delta` it is q-means: squared distances and centres are off by δ/2."""
     centres, inertia = centres.copy(), math.inf
+    delta = min(delta, 1e20 * points.scale**2)  # which already hides every distance
     for _ in range(MAX_LLOYD_STEPS):
         distances = points.squared_distances(centres)
         if delta:
@@ -99,10 +127,43 @@ def lloyd(points: Points, centres: Array, rng: np.random.Generator, delta: float
 
 def ward(points: Points, k: int, rng: np.random.Generator) -> Array:
     """The centres of k clusters by hierarchical agglomeration, of a subsample when there are many points."""
-    from scipy.cluster.hierarchy import cut_tree, linkage
-
     n, size = len(points.weights), max(MAX_AGGLOMERATED, 2 * k)
-    whole = n <= size and not points.weighted
-    x = points.at(np.arange(n) if whole else points.draw(points.weights, size, rng)).astype(float)
-    labels = cut_tree(linkage(x, "ward"), n_clusters=k)[:, 0] if k < len(x) else np.arange(k)
-    return np.array([x[labels == label].mean(axis=0) for label in range(k)])
+    chosen, weights = np.arange(n), points.weights.astype(float)
+    if n > size:
+        chosen = np.r_[points.draw(points.weights, size, rng), _plus_plus_indices(points, k, rng)]
+        weights = np.r_[np.ones(size), np.full(k, STRAY_WEIGHT)]
+    x = points.columns[:, chosen][: points.d].T.astype(float)
+    norms = squared_norms(x)
+    labels = ward_labels(np.maximum(norms[:, None] + norms - 2 * dense(x @ x.T), 0), weights, k)
+    members = (labels == np.arange(k)[:, None]) * weights
+    return members @ x / members.sum(axis=1, keepdims=True)
+
+
+def ward_labels(squared_distances: Array, weights: Array, k: int) -> Array:
+    """Ward's k clusters of weighted points, numbered by their first point. SciPy's linkage takes no weights."""
+    n, sizes = len(weights), weights / weights.max()
+    # What merging two clusters adds to the inertia.
+    costs = squared_distances / (1 / sizes[:, None] + 1 / sizes)
+    costs = np.minimum(costs, costs.T)
+    np.fill_diagonal(costs, np.inf)
+    merges: list[tuple[float, int, int]] = []
+    chain = [0]
+    while len(merges) < n - 1:
+        # Follow nearest neighbours until two are each other's nearest.
+        row = costs[chain[-1]]
+        nearest = int(row.argmin())
+        if len(chain) == 1 or row[nearest] < row[chain[-2]]:
+            chain.append(nearest)
+            continue
+        kept, gone = sorted(chain[-2:])
+        chain, cost = chain[:-2] or [0], costs[kept, gone]
+        merges.append((cost, kept, gone))
+        merged = (sizes + sizes[kept]) * costs[kept] + (sizes + sizes[gone]) * costs[gone] - sizes * cost
+        sizes[kept] += sizes[gone]
+        costs[kept] = costs[:, kept] = merged / (sizes + sizes[kept])
+        costs[gone] = costs[:, gone] = np.inf
+    labels = np.arange(n)
+    for _, kept, gone in sorted(merges, key=lambda merge: merge[0])[: n - k]:
+        first, second = sorted((labels[kept], labels[gone]))
+        labels[labels == second] = first
+    return np.unique(labels, return_inverse=True)[1]

@@ -13,8 +13,8 @@ from qemspeech.errors import ParameterError
 from qemspeech.mixture.families.family import Family
 from qemspeech.mixture.noise import noisy_step
 from qemspeech.mixture.options import NO_NOISE
-from qemspeech.mixture.state import Mixture, Statistics
-from qemspeech.mixture.steps import Problem, e_step, log_prior, m_step
+from qemspeech.mixture.state import Mixture
+from qemspeech.mixture.steps import Problem, constrained, e_step, log_likelihood, log_prior, m_step
 
 
 class Distance(NamedTuple):
@@ -26,7 +26,7 @@ class Distance(NamedTuple):
 
     @classmethod
     def between(cls, family: Family, first: Mixture, second: Mixture) -> Distance:
-        weights = float(np.linalg.norm(first.weights - second.weights))
+        weights = math.dist(first.weights.tolist(), second.weights.tolist())
         return cls(weights, *family.distances(first.components, second.components))
 
 
@@ -56,33 +56,41 @@ class Run:
         return self.history[-1].objective
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an overflow ends in the likelihood, which is checked
 def run_em(
     problem: Problem,
     start: Mixture,
     rng: np.random.Generator,
     *,
     previous: float = -math.inf,
-    observe: Callable[[int, Iteration], None] | None = None,
+    observe: Callable[[int, list[Iteration]], None] | None = None,
 ) -> Run:
-    """Iterate from `start`. `previous` is the objective one step before it, when a fit is resumed."""
+    """Iterate from `start`. `previous` is the objective one step before it, when a fit is resumed.
+
+    `observe` is called after each step, with its number and the history so far.
+    """
     family, options = problem.family, problem.options
     mixture, error = start, Distance()
     statistics = e_step(problem.rows, family, mixture)
-    history = [_assess(problem, mixture, statistics, error)]
+    history = [_assess(problem, mixture, statistics.log_likelihood, error)]
     for step in range(1, options.max_iter + 1):
+        # As in scikit-learn, which the paper ran on, the step after the small change is still taken.
+        converged, previous = abs(history[-1].objective - previous) < options.tol, history[-1].objective
         updated = exact = m_step(problem, statistics.sums)
         if options.noisy:
             updated = noisy_step(problem, mixture, statistics.sums, exact, rng)
             error = Distance.between(family, updated, exact)
-        mixture = Mixture(updated.weights, family.constrain(updated.components))
-        statistics = e_step(problem.rows, family, mixture)
-        history.append(_assess(problem, mixture, statistics, error))
+        mixture = constrained(family, updated)
+        if converged or step == options.max_iter:
+            total = log_likelihood(problem.rows, family, mixture)
+        else:
+            statistics = e_step(problem.rows, family, mixture)
+            total = statistics.log_likelihood
+        history.append(_assess(problem, mixture, total, error))
         if observe:
-            observe(step, history[-1])
-        # As in scikit-learn, which the paper ran on, the step after the small change is still taken.
-        if abs(history[-2].objective - previous) < options.tol:
+            observe(step, history)
+        if converged:
             return Run(start, mixture, history, converged=True)
-        previous = history[-2].objective
     return Run(start, mixture, history, converged=False)
 
 
@@ -99,9 +107,11 @@ def drift(problem: Problem, run: Run) -> Distance:
     return Distance.between(problem.family, run.mixture, exact.mixture)
 
 
-def _assess(problem: Problem, mixture: Mixture, statistics: Statistics, error: Distance) -> Iteration:
-    weight = problem.rows.summary.weight
-    if not math.isfinite(statistics.log_likelihood):
-        raise ParameterError("The likelihood overflowed. Scale the data to about unit variance.")
-    objective = (statistics.log_likelihood + log_prior(problem, mixture)) / weight
-    return Iteration(statistics.log_likelihood / weight, objective, error)
+def _assess(problem: Problem, mixture: Mixture, total: float, error: Distance) -> Iteration:
+    weight = problem.rows.weight
+    if not math.isfinite(total):
+        raise ParameterError(
+            "The likelihood overflowed. Scale the data to about unit variance, and keep the noise and the "
+            "thresholds to the data's scale."
+        )
+    return Iteration(total / weight, (total + log_prior(problem, mixture)) / weight, error)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,18 @@ from numpy.typing import ArrayLike
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.em import Iteration, Run, run_em
+from qemspeech.mixture.em import Run, run_em
 from qemspeech.mixture.families.covariance import Covariance, SoftKMeans
 from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.families.priors import NormalInverseWishart, dirichlet_prior
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Rows
-from qemspeech.mixture.starts import Starts
+from qemspeech.mixture.starts import drawn_starts
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem
+
+MAX_PAIR_VALUES = 2**23
+FEW_COLUMNS = 6  # their pairs take at most twice the memory of [x, x², 1]
 
 
 def gaussian_problem(
@@ -32,36 +35,41 @@ def gaussian_problem(
 ) -> Problem:
     """A Gaussian mixture on `rows`. `prior` overrides parts of the default normal-inverse-Wishart."""
     summary, k = rows.summary, options.components
+    # The pairs of columns pay for themselves when several components use them, and they can be kept.
+    by_pairs = rows.d <= 4 * k and (rows.d <= FEW_COLUMNS or rows.n * math.comb(rows.d + 2, 2) <= MAX_PAIR_VALUES)
     if options.estimate == "ml":
-        return Problem(rows, Gaussian(covariance, summary.mean, options), options)
-    family = Gaussian(covariance, summary.mean, options, NormalInverseWishart.for_data(summary, k, **prior))
+        return Problem(rows, Gaussian(covariance, summary.mean, options, None, by_pairs), options)
+    family = Gaussian(covariance, summary.mean, options, NormalInverseWishart.for_data(summary, k, **prior), by_pairs)
     return Problem(rows, family, options, dirichlet_prior(concentration, k))
 
 
-def fit_starts(
-    problem: Problem,
-    seed: int | Sequence[int],
-    *,
-    weights: Array | None = None,
-    components: Components | None = None,
-    observe: Callable[[int, Iteration], None] | None = None,
-) -> list[Run]:
-    """One run for each start. `weights` and `components` replace those parts of every start."""
-    rows, options = problem.rows, problem.options
-    usable = rows.n if rows.weights is None else np.count_nonzero(rows.weights)
+def fit_starts(problem: Problem, seed: int | Sequence[int]) -> list[Run]:
+    """One run for each start."""
+    start_rng, noise_rng = streams(seed)
+    starts = completed_starts(problem, drawn_starts(problem, start_rng), None, {})
+    return [run_em(problem, start, noise_rng) for start in starts]
+
+
+def streams(seed: int | Sequence[int]) -> list[np.random.Generator]:
+    """One stream for the starts and one for the noise, so that settings which differ only in noise share starts."""
+    return np.random.default_rng(seed).spawn(2)
+
+
+def completed_starts(
+    problem: Problem, drawn: Iterator[Mixture], weights: Array | None, components: Components
+) -> Iterator[Mixture]:
+    """`n_init` starts with the given `weights` and `components`. Only what these lack comes from `drawn`."""
+    usable, options = problem.rows.usable, problem.options
     if usable < options.components:
         raise ParameterError(
             f"Expected n_samples >= n_components but got n_components = {options.components}, n_samples = {usable}."
         )
-    # Two streams, so that settings which differ only in their noise share their starts.
-    start_rng, noise_rng = np.random.default_rng(seed).spawn(2)
-    starts = Starts(problem, start_rng)
-    runs = []
     for _ in range(options.n_init):
-        drawn = starts.draw()
-        start = Mixture(drawn.weights if weights is None else weights, drawn.components | (components or {}))
-        runs.append(run_em(problem, start, noise_rng, observe=observe))
-    return runs
+        if weights is not None and components.keys() >= problem.family.names:
+            yield Mixture(weights, components)
+        else:
+            start = next(drawn)
+            yield Mixture(start.weights if weights is None else weights, start.components | components)
 
 
 def scale_complaint(variances: Array, options: FitOptions, covariance: Covariance) -> str | None:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,22 +17,22 @@ BLOCK_ROWS = 4096
 MAX_CACHED_VALUES = 2**22  # below this many entries, encoding once is worth its memory
 
 T = TypeVar("T")
-Encoder: TypeAlias = Callable[[Array, Any], Array]
 
 
 @dataclass
 class Block:
     """Consecutive rows, the first of which is row `start` of the data."""
 
-    x: Array
+    x: Any
     weights: Array | None
     start: int
-    _encoded: dict[tuple[Encoder, Any], Array] = field(default_factory=dict)
+    _remembered: dict[Hashable, Any] = field(default_factory=dict)
 
-    def encoded(self, encode: Encoder, dtype: Any) -> Array:
-        if (encode, dtype) not in self._encoded:
-            self._encoded[encode, dtype] = encode(self.x, dtype)
-        return self._encoded[encode, dtype]
+    def remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result of `compute`, which is called once for each key while the block lives."""
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        return self._remembered[key]
 
     @cached_property
     def norms(self) -> Array:
@@ -71,7 +71,7 @@ class Summary:
 
 
 class Rows:
-    """An (n, d) array, in memory or memory-mapped, with optional weights (n,)."""
+    """An (n, d) array, in memory, memory-mapped or CSR, with optional weights (n,)."""
 
     def __init__(self, x: Any, weights: Array | None = None, *, start: int = 0) -> None:
         self.x, self.weights, self.start = x, weights, start
@@ -80,7 +80,7 @@ class Rows:
         self._kept: list[Block] = []
 
     def blocks(self) -> Iterator[Block]:
-        if not self._kept and self.n * self.d <= MAX_CACHED_VALUES:
+        if not self._kept and self.x.size <= MAX_CACHED_VALUES:
             self._kept = list(self._cut())
         return iter(self._kept) if self._kept else self._cut()
 
@@ -88,7 +88,7 @@ class Rows:
         for at in range(0, self.n, BLOCK_ROWS):
             span = slice(at, at + BLOCK_ROWS)
             weights = None if self.weights is None else self.weights[span]
-            yield Block(np.asarray(self.x[span]), weights, self.start + at)
+            yield Block(_in_memory(self.x[span]), weights, self.start + at)
 
     def total(self, task: Callable[[Block], T]) -> T:
         """The sum of `task` over all blocks."""
@@ -102,11 +102,25 @@ class Rows:
         """At most `size` rows of positive weight, in memory."""
         if self.weights is None and self.n <= size and isinstance(self.x, np.ndarray):
             return self
-        positive = None if self.weights is None else np.flatnonzero(self.weights)
-        count = self.n if positive is None else len(positive)
+        return self.take(self.choose(size, rng))
+
+    def choose(self, size: int, rng: np.random.Generator) -> Array:
+        """The rising indices of at most `size` rows of positive weight."""
+        count = self.usable
         chosen = np.arange(count) if count <= size else np.sort(rng.choice(count, size, replace=False))
-        chosen = chosen if positive is None else positive[chosen]
-        return Rows(np.asarray(self.x[chosen]), None if self.weights is None else self.weights[chosen])
+        return chosen if self.weights is None else np.flatnonzero(self.weights)[chosen]
+
+    def take(self, indices: Array) -> Rows:
+        return Rows(_in_memory(self.x[indices]), None if self.weights is None else self.weights[indices])
+
+    @property
+    def usable(self) -> int:
+        """How many rows have a positive weight."""
+        return self.n if self.weights is None else int(np.count_nonzero(self.weights))
+
+    @cached_property
+    def weight(self) -> float:
+        return float(self.n if self.weights is None else self.weights.sum())
 
     @cached_property
     def summary(self) -> Summary:
@@ -115,3 +129,16 @@ class Rows:
     @cached_property
     def largest_norm(self) -> float:
         return float(self.collect(lambda block: block.norms.max(keepdims=True)).max())
+
+
+def is_sparse(x: Any) -> bool:
+    """Whether `x` is a SciPy sparse array, found without importing SciPy."""
+    return hasattr(x, "nnz")
+
+
+def dense(x: Any) -> Array:
+    return x.toarray() if is_sparse(x) else x
+
+
+def _in_memory(x: Any) -> Any:
+    return x if is_sparse(x) else np.asarray(x)

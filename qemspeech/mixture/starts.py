@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,37 @@ from qemspeech.arrays import Array
 from qemspeech.mixture.clustering import Points, lloyd, plus_plus, ward
 from qemspeech.mixture.em import best, run_em
 from qemspeech.mixture.rows import Block
-from qemspeech.mixture.state import Mixture
-from qemspeech.mixture.steps import Problem, m_step, posteriors
+from qemspeech.mixture.sampling import representative_sample
+from qemspeech.mixture.state import Mixture, Sums
+from qemspeech.mixture.steps import Problem, constrained, m_step, posteriors
 
-SAMPLE_ROWS = 20_000
-SAMPLE_ROWS_PER_COMPONENT = 100
 SMALL_EM_RUNS = 5
 SMALL_EM_STEPS = 5
+
+
+def drawn_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Mixture]:
+    """Endless starts. No work is done until the first is asked for."""
+    starts = Starts(problem, rng)
+    while True:
+        yield starts.draw()
+
+
+def from_shares(problem: Problem, shares: Callable[[slice], Array]) -> Mixture:
+    """The model that an M step makes of responsibilities: `shares(span)` is (k, n) for that span of the rows."""
+    return constrained(problem.family, m_step(problem, _sums(problem, shares)))
+
+
+def from_labels(problem: Problem, labels: Array) -> Mixture:
+    """The model with each row in the component of its label, or in none if that is −1."""
+    return from_shares(problem, lambda span: labels[span] == np.arange(problem.options.components)[:, None])
+
+
+def _sums(problem: Problem, shares: Callable[[slice], Array]) -> Sums:
+    def of_block(block: Block) -> Sums:
+        own = shares(slice(block.start, block.start + block.x.shape[0]))
+        return problem.family.sums(block, own.astype(float) if block.weights is None else own * block.weights)
+
+    return problem.rows.total(of_block)
 
 
 class Starts:
@@ -24,7 +49,7 @@ class Starts:
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self.k, self.rng = problem.options.components, rng
-        rows = problem.rows.sample(max(SAMPLE_ROWS, SAMPLE_ROWS_PER_COMPONENT * self.k), rng)
+        rows = representative_sample(problem, rng)
         self.problem = replace(problem, rows=rows)
         self.points = Points(problem.family.coordinates(rows.x), rows.weights)
 
@@ -51,7 +76,7 @@ class Starts:
 
     def _random(self) -> Mixture:
         rows, family = self.problem.rows, self.problem.family
-        pooled = np.tile(self._sums(np.zeros(rows.n, int))[0], (self.k, 1))
+        pooled = _sums(self.problem, lambda span: np.ones((self.k, span.stop - span.start)))
         components = family.centred_on(rows.x[self.points.draw_distinct(self.k, self.rng)], pooled)
         return Mixture(np.full(self.k, 1 / self.k), family.constrain(components))
 
@@ -65,16 +90,4 @@ class Starts:
         return best(runs).mixture
 
     def _from_labels(self, labels: Array) -> Mixture:
-        mixture = m_step(self.problem, self._sums(labels))
-        return Mixture(mixture.weights, self.problem.family.constrain(mixture.components))
-
-    def _sums(self, labels: Array) -> Array:
-        family = self.problem.family
-
-        def of_block(block: Block) -> Array:
-            members = labels[block.start : block.start + len(block.x)] == np.arange(self.k)[:, None]
-            shares = members.astype(float) if block.weights is None else members * block.weights
-            # With no model yet to tell whether float32 would do, use float64.
-            return family.accumulate(block.encoded(family.encode, np.float64), shares)
-
-        return self.problem.rows.total(of_block)
+        return from_labels(self.problem, labels)

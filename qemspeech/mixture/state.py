@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from qemspeech.arrays import Array
 
 Components: TypeAlias = dict[str, Array]
+
+EMPTY_SHARE = 1e-15  # of all rows; a component with less has lost them all
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,24 @@ class Mixture:
         return np.log(np.maximum(self.weights, 1e-300))
 
 
+class Sums(Protocol):
+    """Each component's weighted sufficient statistics of some rows. Adding two gives those of all their rows."""
+
+    @property
+    def counts(self) -> Array:
+        """Each component's total responsibility, (k,)."""
+
+    def __add__(self, other: Any) -> Sums: ...
+
+    def refilled(self, empty: Array) -> Sums:
+        """The same, with `EMPTY_SHARE` of all the rows in each component that `empty` (k,) marks."""
+
+
 @dataclass(frozen=True)
 class Statistics:
-    """What an E step keeps of some rows. Adding two gives the statistics of all their rows.
+    """What an E step keeps of some rows. Adding two gives the statistics of all their rows."""
 
-    `sums` is (k, m + 1): each component's weighted sufficient statistics, then its total responsibility.
-    """
-
-    sums: Array
+    sums: Sums
     log_likelihood: float
 
     def __add__(self, other: Statistics) -> Statistics:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.mixture.families.family import Family
+from qemspeech.errors import ParameterError
+from qemspeech.mixture.families.family import Family, Kernel
 from qemspeech.mixture.options import FitOptions
-from qemspeech.mixture.rows import Block, Rows
-from qemspeech.mixture.state import Mixture, Statistics
+from qemspeech.mixture.rows import Block, Rows, dense
+from qemspeech.mixture.state import EMPTY_SHARE, Mixture, Statistics, Sums
 
 # Responsibilities stop at e to this power: smaller ones turn into denormals, which stall the products.
 LEAST_EXPONENT = {np.dtype(np.float32): -50.0, np.dtype(np.float64): -300.0}
-EMPTY_SHARE = 1e-15
+FAR = 1e100  # an entry whose square is still far from overflowing
+MAX_VARIANCE_FLOOR = 1e150
 
 Distortion: TypeAlias = Callable[[Block, Array], Array]
 
@@ -30,16 +32,34 @@ class Problem:
     options: FitOptions
     concentration: Array | None = None
 
+    def __post_init__(self) -> None:
+        for name in "sigma_floor", "reg_covar":
+            if (value := getattr(self.options, name)) > MAX_VARIANCE_FLOOR:
+                raise ParameterError(
+                    f"{name}={value:g} is too large to compute with. Keep it below the data's variance."
+                )
+
+    def with_options(self, **changes: Any) -> Problem:
+        """The same problem under other settings."""
+        options = replace(self.options, **changes)
+        family: Any = self.family
+        return replace(self, options=options, family=replace(family, options=options))
+
 
 def exponentiate_in_place(logits: Array) -> tuple[Array, Array]:
     """Turn log-joints (k, n) into unscaled responsibilities. Return their totals and the log-likelihoods, (n,)."""
     peak = logits.max(axis=0)
-    logits -= peak
-    # NumPy's maximum is twice as fast against a row as against a scalar.
-    np.maximum(logits, np.full_like(peak, LEAST_EXPONENT[logits.dtype]), out=logits)
+    least = LEAST_EXPONENT[logits.dtype]
+    if logits.dtype == np.float64 and np.abs(peak).max() < -least:
+        # Float64 has the range for these as they are, which saves a pass.
+        floor, peak = peak + least, 0
+    else:
+        logits -= peak
+        floor = np.full_like(peak, least)  # NumPy's maximum is twice as fast against a row as against a scalar
+    np.maximum(logits, floor, out=logits)
     np.exp(logits, out=logits)
     total = logits.sum(axis=0)
-    return total, peak + np.log(total)
+    return total, np.log(total) + peak
 
 
 def softmax_in_place(logits: Array) -> Array:
@@ -51,50 +71,89 @@ def softmax_in_place(logits: Array) -> Array:
 
 def e_step(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | None = None) -> Statistics:
     """The statistics of all rows. `distort` may change a block's log-joints first."""
-    density = family.density(mixture, rows.dtype)
+    kernel = family.kernel(mixture, rows.dtype)
 
     def of_block(block: Block) -> Statistics:
-        encoded = block.encoded(family.encode, density.dtype)
-        shares = density(encoded) if distort is None else distort(block, density(encoded))
-        log_likelihoods = softmax_in_place(shares)
-        if block.weights is not None:
-            # Weights may be of any size, so they multiply in float64.
-            shares, log_likelihoods = shares * block.weights, log_likelihoods * block.weights
-        sums = family.accumulate(encoded, shares)
-        return Statistics(sums.astype(float, order="C"), float(log_likelihoods.sum(dtype=float)))
+        if distort is None:
+            shares, shared = kernel.relative_log_joints(block)
+        else:
+            shares, shared = distort(block, kernel.log_joints(block)), 0.0
+        total = shared + _weighted_total(block, softmax_in_place(shares))
+        # Weights may be of any size, so they multiply in float64.
+        return Statistics(kernel.sums(block, shares if block.weights is None else shares * block.weights), total)
 
     return rows.total(of_block)
 
 
+def log_likelihood(rows: Rows, family: Family, mixture: Mixture) -> float:
+    """The total that `e_step` finds, for half the work."""
+    kernel = family.kernel(mixture, rows.dtype)
+
+    def of_block(block: Block) -> float:
+        logits, shared = kernel.relative_log_joints(block)
+        return shared + _weighted_total(block, exponentiate_in_place(logits)[1])
+
+    return rows.total(of_block)
+
+
+def _weighted_total(block: Block, values: Array) -> float:
+    return float((values if block.weights is None else values * block.weights).sum(dtype=float))
+
+
 def posteriors(rows: Rows, family: Family, mixture: Mixture, keep: Callable[[Array, Array], Array]) -> Array:
-    """`keep(responsibilities (n, k), log-likelihoods (n,))` of each block, joined."""
-    density = family.density(mixture, rows.dtype)
+    """`keep(responsibilities (n, k), log-likelihoods (n,))` of each block, joined.
+
+    They are float64 if a row's log-likelihood is beyond float32, and −inf if it is beyond float64 too.
+    """
 
     def of_block(block: Block) -> Array:
-        shares = density(family.encode(block.x, density.dtype))
-        log_likelihoods = softmax_in_place(shares)
+        with np.errstate(all="ignore"):
+            shares, log_likelihoods = _posterior(kernel, block.x)
+            if not np.isfinite(log_likelihoods).all():
+                shares, log_likelihoods = _far_posterior(family.kernel(mixture, np.float64), block.x)
         return keep(shares.T, log_likelihoods)
 
+    with np.errstate(over="ignore"):
+        kernel = family.kernel(mixture, rows.dtype)
     return rows.collect(of_block)
 
 
-def without_empties(sums: Array) -> Array:
+def _posterior(kernel: Kernel, x: Any) -> tuple[Array, Array]:
+    shares = kernel.log_joints(Block(x, None, 0))
+    return shares, softmax_in_place(shares)
+
+
+def _far_posterior(kernel: Kernel, x: Any) -> tuple[Array, Array]:
+    shares, log_likelihoods = _posterior(kernel, x)
+    lost = ~np.isfinite(log_likelihoods)
+    if lost.any():
+        # So far out, only a row's direction decides its component.
+        far = dense(x[lost]).astype(float)
+        shares[:, lost] = _posterior(kernel, far * np.minimum(1, FAR / np.abs(far).max(axis=1, keepdims=True)))[0]
+        log_likelihoods[lost] = -np.inf
+    return shares, log_likelihoods
+
+
+def without_empties(sums: Sums) -> Sums:
     """Give a component that has lost all its rows a trace of the whole data, so that it stays finite."""
-    counts = sums[:, -1]
+    counts = sums.counts
     least = EMPTY_SHARE * counts.sum()
-    if counts.min() >= least:
-        return sums
-    return np.where((counts < least)[:, None], EMPTY_SHARE * sums.sum(axis=0), sums)
+    return sums if counts.min() >= least else sums.refilled(counts < least)
 
 
-def m_step(problem: Problem, sums: Array) -> Mixture:
+def m_step(problem: Problem, sums: Sums) -> Mixture:
     sums = without_empties(sums)
-    counts = sums[:, -1]
+    counts = sums.counts
     if not problem.family.learns_weights:
         counts = np.ones(len(counts))
     elif problem.concentration is not None:
         counts = counts + (problem.concentration - 1)
     return Mixture(counts / counts.sum(), problem.family.maximise(sums))
+
+
+def constrained(family: Family, mixture: Mixture) -> Mixture:
+    """The mixture after the thresholds."""
+    return Mixture(mixture.weights, family.constrain(mixture.components))
 
 
 def log_prior(problem: Problem, mixture: Mixture) -> float:

@@ -23,6 +23,6 @@ def threshold(eigenvalues: Array, options: FitOptions) -> Array:
 def collapsed() -> ParameterError:
     return ParameterError(
         "Fitting the mixture model failed because some components have ill-defined empirical covariance "
-        "(for instance from a constant column or duplicate rows). Use fewer components, scale the data, "
-        "or increase reg_covar or sigma_floor."
+        "(for instance caused by singleton or collapsed samples). Try to decrease the number of components, "
+        "increase reg_covar, or scale the input data."
     )

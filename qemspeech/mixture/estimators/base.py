@@ -19,9 +19,10 @@ from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError, ScaleWarning
 from qemspeech.mixture.em import Iteration, Run, best, drift, run_em
 from qemspeech.mixture.families.family import Family
-from qemspeech.mixture.fit import fit_starts
+from qemspeech.mixture.fit import completed_starts, streams
 from qemspeech.mixture.options import FitOptions, require_number
 from qemspeech.mixture.rows import Rows
+from qemspeech.mixture.starts import drawn_starts
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem, posteriors
 
@@ -77,7 +78,9 @@ class BaseQEM(DensityMixin, BaseEstimator, ABC):
         else:
             self._steps_taken: int = 0
             weights, components = self._initial_weights(), self._initial_components(problem)
-            runs = fit_starts(problem, seed, weights=weights, components=components, observe=self._observer())
+            start_rng, rng = streams(seed)
+            starts = completed_starts(problem, drawn_starts(problem, start_rng), weights, components)
+            runs = [run_em(problem, start, rng, observe=self._observer()) for start in starts]
         self._keep(problem, runs)
         if not self.converged_ and self.max_iter > 0:
             warnings.warn(
@@ -167,12 +170,12 @@ class BaseQEM(DensityMixin, BaseEstimator, ABC):
             raise ParameterError("weights_init must be normalized: not negative, and summing to 1.")
         return weights
 
-    def _observer(self) -> Callable[[int, Iteration], None] | None:
+    def _observer(self) -> Callable[[int, list[Iteration]], None] | None:
         require_number("verbose_interval", self.verbose_interval, 1, whole=True)
 
-        def report(step: int, iteration: Iteration) -> None:
+        def report(step: int, history: list[Iteration]) -> None:
             if step == 1 or step % self.verbose_interval == 0:
-                print(f"  Iteration {step}: mean log-likelihood {iteration.log_likelihood:.5f}")
+                print(f"  Iteration {step}: mean log-likelihood {history[-1].log_likelihood:.5f}")
 
         return report if self.verbose else None
 

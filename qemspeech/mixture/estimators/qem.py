@@ -22,8 +22,6 @@ from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem
 
-SCALE_SAMPLE_ROWS = 2000
-
 
 class QEMGaussianMixture(BaseQEM):
     """A Gaussian mixture fitted by simulated Quantum Expectation-Maximization.
@@ -170,7 +168,7 @@ class QEMMixture(BaseQEM):
         if not isinstance(self.family, ExponentialFamily):
             raise ParameterError(f"family must be an ExponentialFamily, such as Poisson(). Got {self.family!r}.")
         options = self._options()
-        family = ExponentialComponents(self.family, options)
+        family = ExponentialComponents.for_data(self.family, options, rows)
         if options.estimate == "ml":
             return Problem(rows, family, options)
         require_number("prior_strength", self.prior_strength, 0, strict=True)
@@ -179,8 +177,8 @@ class QEMMixture(BaseQEM):
 
     def _one_component(self, problem: Problem) -> Components:
         """The parameters of a single component fitted to a sample: they show names, shapes and scale."""
-        sample = problem.rows.sample(SCALE_SAMPLE_ROWS, np.random.default_rng(0))
-        return problem.family.maximise(problem.family.encode(sample.x, np.float64).sum(axis=1)[None])
+        assert isinstance(problem.family, ExponentialComponents)
+        return problem.family.typical
 
     def _initial_components(self, problem: Problem) -> Components:
         known, given = self._one_component(problem), dict(self.parameters_init or {})
@@ -204,7 +202,7 @@ class QEMMixture(BaseQEM):
         self.parameters_ = components
 
     def _fitted(self) -> tuple[Family, Mixture]:
-        return ExponentialComponents(self.family, FitOptions()), Mixture(self.weights_, self.parameters_)
+        return ExponentialComponents(self.family, FitOptions(), {}), Mixture(self.weights_, self.parameters_)
 
     def _n_parameters(self) -> int:
         return self.family.free_parameters(self.parameters_) + len(self.weights_) - 1

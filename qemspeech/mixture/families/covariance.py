@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,16 +15,18 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.choices import COVARIANCES
 from qemspeech.mixture.bounded import jitter, truncated_normal
-from qemspeech.mixture.families.family import MAX_FLOAT32_CANCELLATION, Density, LinearDensity
+from qemspeech.mixture.families.densities import Bells, TiedDensity, WhitenedDensity, diagonal_density
+from qemspeech.mixture.families.family import Density
 from qemspeech.mixture.options import FitOptions, require_choice, require_number
 from qemspeech.mixture.thresholds import collapsed, threshold
 
-LOG_2PI = math.log(2 * math.pi)
+MAX_DIRECT_INVERSE = 12  # columns
 
 
 class Covariance(ABC):
     is_matrix = False
     is_learned = True
+    is_shared = False
 
     @abstractmethod
     def shape(self, k: int, d: int) -> tuple[int, ...]: ...
@@ -38,7 +39,7 @@ class Covariance(ABC):
 
     @abstractmethod
     def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
-        """Stored covariances from expanded scatter about the means."""
+        """Stored covariances from the scatter of `Moments`."""
 
     @abstractmethod
     def perturb(self, covariances: Array, d: int, bound: float, rng: np.random.Generator) -> Array:
@@ -48,7 +49,7 @@ class Covariance(ABC):
     def constrain(self, covariances: Array, options: FitOptions) -> Array: ...
 
     @abstractmethod
-    def density(self, log_weights: Array, means: Array, expanded: Array, dtype: Any) -> Density: ...
+    def density(self, bells: Bells, dtype: Any) -> Density: ...
 
     def outer(self, first: Array, second: Array) -> Array:
         """Row-wise outer products, expanded."""
@@ -68,7 +69,7 @@ class Covariance(ABC):
         if not self.is_matrix:
             return 1 / np.sqrt(covariances)
         try:
-            return np.triu(np.linalg.inv(np.linalg.cholesky(covariances)).mT)
+            return _inverse_of_upper(np.linalg.cholesky(covariances).mT)
         except np.linalg.LinAlgError:
             raise collapsed() from None
 
@@ -92,16 +93,8 @@ class Diagonal(Covariance):
     def constrain(self, covariances: Array, options: FitOptions) -> Array:
         return threshold(covariances, options)
 
-    def density(self, log_weights: Array, means: Array, expanded: Array, dtype: Any) -> Density:
-        if not expanded.min() > 1e-300:
-            raise collapsed()
-        k, d = means.shape
-        coefficients = np.empty((k, 2 * d + 1))
-        np.divide(means, expanded, out=coefficients[:, :d])
-        np.divide(-0.5, expanded, out=coefficients[:, d:-1])
-        offsets = np.vecdot(coefficients[:, :d], means)
-        coefficients[:, -1] = log_weights - 0.5 * (offsets + np.log(expanded).sum(axis=1) + d * LOG_2PI)
-        return LinearDensity(coefficients.astype(_safe(dtype, offsets), copy=False))
+    def density(self, bells: Bells, dtype: Any) -> Density:
+        return diagonal_density(bells, dtype)
 
 
 class Spherical(Diagonal):
@@ -140,27 +133,6 @@ class SoftKMeans(Spherical):
         return covariances
 
 
-@dataclass(frozen=True)
-class WhitenedDensity:
-    """Each of `transforms` (k, d, d + 1) takes [x, 1] to a standard normal vector."""
-
-    transforms: Array
-    constants: Array
-
-    @property
-    def dtype(self) -> Any:
-        return self.transforms.dtype.type
-
-    def __call__(self, encoded: Array) -> Array:
-        logits = np.empty((len(self.transforms), encoded.shape[1]), self.dtype)
-        for transform, row in zip(self.transforms, logits, strict=True):
-            whitened = transform @ encoded
-            np.einsum("dn,dn->n", whitened, whitened, out=row)
-        logits *= -0.5
-        logits += self.constants[:, None]
-        return logits
-
-
 class Full(Covariance):
     is_matrix = True
 
@@ -186,23 +158,21 @@ class Full(Covariance):
         values, axes = np.linalg.eigh(covariances)
         return _symmetric((axes * threshold(values, options)[..., None, :]) @ axes.mT)
 
-    def density(self, log_weights: Array, means: Array, expanded: Array, dtype: Any) -> Density:
-        roots = self.precision_roots(expanded)
-        transforms = np.concatenate([roots.mT, -roots.mT @ means[:, :, None]], axis=2)
-        log_roots = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        # Correlation cancels digits as an offset does.
-        second_moments = means**2 + self.variances(expanded)
-        dtype = _safe(dtype, np.vecdot(second_moments, np.vecdot(roots, roots)))
-        constants = log_weights + log_roots - 0.5 * means.shape[1] * LOG_2PI
-        return WhitenedDensity(transforms.astype(dtype), constants.astype(dtype))
+    def density(self, bells: Bells, dtype: Any) -> Density:
+        return WhitenedDensity.of(bells, dtype)
 
 
 class Tied(Full):
+    is_shared = True
+
     def shape(self, k: int, d: int) -> tuple[int, ...]:
         return (d, d)
 
     def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
         return _symmetric(scatter.sum(axis=0) + prior_scatter) / (counts.sum() + prior_count)
+
+    def density(self, bells: Bells, dtype: Any) -> Density:
+        return TiedDensity.of(bells, dtype)
 
 
 def covariance_named(name: str, beta: float = 1.0) -> Covariance:
@@ -211,9 +181,17 @@ def covariance_named(name: str, beta: float = 1.0) -> Covariance:
     return types[name] if name in types else SoftKMeans(beta)
 
 
+def _inverse_of_upper(matrices: Array) -> Array:
+    """The inverses of upper-triangular matrices, by halves. NumPy's own does eight times the work that they need."""
+    d = matrices.shape[-1]
+    if d <= MAX_DIRECT_INVERSE:
+        return np.linalg.inv(matrices)
+    top, bottom, inverse = slice(d // 2), slice(d // 2, d), np.zeros(matrices.shape)
+    first = inverse[..., top, top] = _inverse_of_upper(matrices[..., top, top])
+    last = inverse[..., bottom, bottom] = _inverse_of_upper(matrices[..., bottom, bottom])
+    inverse[..., top, bottom] = -first @ matrices[..., top, bottom] @ last
+    return inverse
+
+
 def _symmetric(matrices: Array) -> Array:
     return (matrices + matrices.mT) / 2
-
-
-def _safe(dtype: Any, cancellation: Array) -> Any:
-    return np.float64 if cancellation.max() > MAX_FLOAT32_CANCELLATION else dtype

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import onto_simplex
 from qemspeech.mixture.families.exponential import ExponentialFamily
 from qemspeech.mixture.options import require_number
+from qemspeech.mixture.rows import is_sparse
 from qemspeech.mixture.state import Components
 
 EDGE = 1e-12  # how near a parameter may come to the edge of its domain
@@ -23,19 +26,35 @@ def _log_factorial(x: Array) -> Array:
     return gammaln(x + 1)
 
 
-def _are_counts(x: Array) -> bool:
-    return bool(np.all((x >= 0) & (x == np.floor(x))))
+def _mapped(x: Any, function: Callable[[Array], Array]) -> Any:
+    """A `function` that takes 0 to 0, of each entry of dense or sparse rows."""
+    return type(x)((function(x.data), x.indices, x.indptr), x.shape) if is_sparse(x) else function(x)
 
 
-@dataclass(frozen=True)
-class Poisson(ExponentialFamily):
-    """Counts, with parameter `rates`."""
+class Counts(ExponentialFamily):
+    """What the distributions of counts share. Their rows may be sparse."""
+
+    takes_sparse = True
 
     def statistics(self, x: Array) -> Array:
         return x
 
+    def supports(self, x: Array) -> bool:
+        """Values must be whole numbers from 0."""
+        values: Any = x.data if is_sparse(x) else x
+        return bool(np.all((values >= 0) & (values == np.floor(values))))
+
+    def prior_moments(self, moments: Array, rows: float) -> Array:
+        # A column of zeros is taken to have a 1 in the next row, so that the prior allows one.
+        return np.where(moments > 0, moments, 1 / (max(rows, 1) + 1))
+
+
+@dataclass(frozen=True)
+class Poisson(Counts):
+    """Counts, with parameter `rates`."""
+
     def log_base(self, x: Array) -> Array:
-        return -_log_factorial(x).sum(axis=1)
+        return -_mapped(x, _log_factorial).sum(axis=1)
 
     def natural(self, parameters: Components) -> tuple[Array, Array]:
         return np.log(parameters["rates"]), parameters["rates"].sum(axis=1)
@@ -46,19 +65,15 @@ class Poisson(ExponentialFamily):
     def project(self, parameters: Components) -> Components:
         return {"rates": np.maximum(parameters["rates"], EDGE)}
 
-    def supports(self, x: Array) -> bool:
-        """Values must be whole numbers from 0."""
-        return _are_counts(x)
-
     def coordinates(self, x: Array) -> Array:
-        return np.sqrt(x)  # evens out the variance
+        return _mapped(x, np.sqrt)  # evens out the variance
 
     def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
         return rng.poisson(parameters["rates"])
 
 
 @dataclass(frozen=True)
-class Binomial(ExponentialFamily):
+class Binomial(Counts):
     """Successes out of `trials`, with parameter `probabilities`."""
 
     trials: int
@@ -66,11 +81,9 @@ class Binomial(ExponentialFamily):
     def __post_init__(self) -> None:
         require_number("trials", self.trials, 1, whole=True)
 
-    def statistics(self, x: Array) -> Array:
-        return x
-
     def log_base(self, x: Array) -> Array:
-        return (math.lgamma(self.trials + 1) - _log_factorial(x) - _log_factorial(self.trials - x)).sum(axis=1)
+        whole = _log_factorial(np.array(self.trials))
+        return _mapped(x, lambda hits: whole - _log_factorial(hits) - _log_factorial(self.trials - hits)).sum(axis=1)
 
     def natural(self, parameters: Components) -> tuple[Array, Array]:
         log_failure = np.log1p(-parameters["probabilities"])
@@ -84,7 +97,11 @@ class Binomial(ExponentialFamily):
 
     def supports(self, x: Array) -> bool:
         """Values must be whole numbers from 0 to the number of trials."""
-        return _are_counts(x) and bool(x.max() <= self.trials)
+        return super().supports(x) and bool(x.max() <= self.trials)
+
+    def prior_moments(self, moments: Array, rows: float) -> Array:
+        full = moments >= self.trials * (1 - EDGE)
+        return np.where(full, self.trials - 1 / (max(rows, 1) + 1), super().prior_moments(moments, rows))
 
     def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, parameters["probabilities"])
@@ -98,16 +115,13 @@ class Bernoulli(Binomial):
 
 
 @dataclass(frozen=True)
-class Multinomial(ExponentialFamily):
+class Multinomial(Counts):
     """Rows of counts with any totals, with parameter `probabilities`. Only sampling needs `trials`."""
 
     trials: int | None = None
 
-    def statistics(self, x: Array) -> Array:
-        return x
-
     def log_base(self, x: Array) -> Array:
-        return _log_factorial(x.sum(axis=1)) - _log_factorial(x).sum(axis=1)
+        return _log_factorial(x.sum(axis=1)) - _mapped(x, _log_factorial).sum(axis=1)
 
     def natural(self, parameters: Components) -> tuple[Array, Array]:
         return np.log(parameters["probabilities"]), np.zeros(len(parameters["probabilities"]))
@@ -118,12 +132,11 @@ class Multinomial(ExponentialFamily):
     def project(self, parameters: Components) -> Components:
         return {"probabilities": onto_simplex(parameters["probabilities"], EDGE)}
 
-    def supports(self, x: Array) -> bool:
-        """Values must be whole numbers from 0."""
-        return _are_counts(x)
-
-    def coordinates(self, x: Array) -> Array:
-        return x / np.maximum(x.sum(axis=1, keepdims=True), 1e-300)
+    def coordinates(self, x: Any) -> Any:
+        totals = np.maximum(x.sum(axis=1), 1e-300)
+        if is_sparse(x):
+            return _mapped(x, lambda values: values / totals.repeat(np.diff(x.indptr)))
+        return x / totals[:, None]
 
     def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
         if self.trials is None:

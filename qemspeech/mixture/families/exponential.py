@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import jitter
-from qemspeech.mixture.families.family import Density, Family, LinearDensity, largest_norm
+from qemspeech.mixture.families.family import Family, Kernel, largest_norm
 from qemspeech.mixture.options import FitOptions
-from qemspeech.mixture.rows import Block, Rows
-from qemspeech.mixture.state import Components, Mixture
+from qemspeech.mixture.rows import Block, Rows, dense, is_sparse
+from qemspeech.mixture.state import EMPTY_SHARE, Components, Mixture
 from qemspeech.mixture.thresholds import collapsed, threshold
 
 VARIANCES = "variances"
+TYPICAL_SAMPLE_ROWS = 2000
+MAX_SPARSE_SHARE = 0.25  # of entries that are not 0; above it, dense rows are quicker to cluster
 
 
 class ExponentialFamily(ABC):
@@ -26,6 +28,8 @@ class ExponentialFamily(ABC):
     Parameters are a dict of arrays (k, p). Noise moves each row by less than δμ. An entry named
     "variances" is treated as a diagonal covariance: it gets the bound δμ·√η, and the thresholds.
     """
+
+    takes_sparse = False
 
     @abstractmethod
     def statistics(self, x: Array) -> Array:
@@ -55,6 +59,10 @@ class ExponentialFamily(ABC):
         """The space in which the starts measure distances."""
         return x
 
+    def prior_moments(self, moments: Array, rows: float) -> Array:
+        """The means (m,) of T that a MAP estimate is drawn to, given those of the data's `rows` rows."""
+        return moments
+
     def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
         """One draw for each row of the parameters."""
         raise NotImplementedError(f"{type(self).__name__} doesn't define sample().")
@@ -64,53 +72,107 @@ class ExponentialFamily(ABC):
         return sum(values.size for values in parameters.values())
 
 
+@dataclass(frozen=True)
+class Totals:
+    """Each component's weighted totals of [T(x), log h(x), 1], (k, m + 2)."""
+
+    values: Array
+
+    @property
+    def counts(self) -> Array:
+        return self.values[:, -1]
+
+    def __add__(self, other: Totals) -> Totals:
+        return Totals(self.values + other.values)
+
+    def refilled(self, empty: Array) -> Totals:
+        return Totals(np.where(empty[:, None], EMPTY_SHARE * self.values.sum(axis=0), self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class ExponentialKernel(Kernel):
+    family: ExponentialComponents
+    coefficients: Array
+
+    def log_joints(self, block: Block) -> Array:
+        return np.ascontiguousarray(self.coefficients @ self.family.encoded(block))
+
+    def sums(self, block: Block, shares: Array) -> Totals:
+        return self.family.sums(block, shares)
+
+
 @dataclass(frozen=True, eq=False)
 class ExponentialComponents(Family):
     """Puts a base distribution to work in the loop.
 
-    Its conjugate prior is `pseudo_sums`: imagined rows that are added to every component's sums.
+    `typical` is one component fitted to a sample, which shows the parameters' names, shapes and scale.
+    The conjugate prior is `pseudo_sums`: imagined rows that are added to every component's sums.
     """
 
     base: ExponentialFamily
     options: FitOptions
+    typical: Components
     pseudo_sums: Array | None = None
+
+    @classmethod
+    def for_data(cls, base: ExponentialFamily, options: FitOptions, rows: Rows) -> ExponentialComponents:
+        family = cls(base, options, {})
+        sample = rows.sample(TYPICAL_SAMPLE_ROWS, np.random.default_rng(0))
+        return replace(family, typical=family.maximise(sample.total(family._pooled)))
 
     def with_prior(self, rows: Rows, strength: float) -> ExponentialComponents:
         """The same family, with a prior worth `strength` average rows."""
-        sums = rows.total(self._column_sums)
-        return ExponentialComponents(self.base, self.options, strength * sums / sums[-1])
+        average = rows.total(self._pooled).values[0] / rows.weight
+        average[:-2] = self.base.prior_moments(average[:-2], rows.weight)
+        return replace(self, pseudo_sums=strength * average)
 
-    def _column_sums(self, block: Block) -> Array:
-        encoded = block.encoded(self.encode, np.float64)
-        return encoded.sum(axis=1) if block.weights is None else encoded @ block.weights
+    def _pooled(self, block: Block) -> Totals:
+        return self.sums(block, np.ones((1, block.x.shape[0])) if block.weights is None else block.weights[None])
 
-    def encode(self, x: Array, dtype: Any) -> Array:
-        """[T(x), log h(x), 1]."""
+    @property
+    def names(self) -> set[str]:
+        return set(self.typical)
+
+    def encode(self, x: Any) -> Any:
+        """Rows (n, d) as the columns [T(x), log h(x), 1], which are sparse if the rows are."""
         x = self._checked(x)
-        return np.vstack([self.base.statistics(x).T, self.base.log_base(x), np.ones(len(x))])
+        statistics, rest = self.base.statistics(x), np.vstack([self.base.log_base(x), np.ones(x.shape[0])])
+        if not is_sparse(statistics):
+            return np.vstack([statistics.T, rest])
+        from scipy import sparse
 
-    def _checked(self, x: Array) -> Array:
+        return sparse.hstack([statistics, sparse.csr_array(rest.T)], format="csr").T
+
+    def encoded(self, block: Block) -> Any:
+        return block.remembered(id(self.base), lambda: self.encode(block.x))
+
+    def _checked(self, x: Any) -> Any:
         x = x.astype(float, copy=False)
         if not self.base.supports(x):
             need = (self.base.supports.__doc__ or "").rstrip(".")
             raise ParameterError(f"X has values outside the support of {type(self.base).__name__}. {need}.")
         return x
 
-    def density(self, mixture: Mixture, dtype: Any) -> Density:
+    def coefficients(self, mixture: Mixture) -> Array:
+        """What multiplies the encoded rows, (k, m + 2). Not finite for parameters outside the domain."""
         with np.errstate(divide="ignore", invalid="ignore"):
             natural, log_partition = self.base.natural(mixture.components)
-        constants = mixture.log_weights - log_partition
-        coefficients = np.column_stack([natural, np.ones(len(natural)), constants])
+        return np.column_stack([natural, np.ones(len(natural)), mixture.log_weights - log_partition])
+
+    def kernel(self, mixture: Mixture, dtype: Any) -> Kernel:
+        coefficients = self.coefficients(mixture)
         if not np.isfinite(coefficients).all():
             if VARIANCES in mixture.components:
                 raise collapsed()
             raise ParameterError(f"{type(self.base).__name__}'s parameters left its domain: see project().")
-        return LinearDensity(coefficients)
+        return ExponentialKernel(self, coefficients)
 
-    def maximise(self, sums: Array) -> Components:
-        if self.pseudo_sums is not None:
-            sums = sums + self.pseudo_sums
-        parameters = self.base.from_moments(sums[:, :-2] / sums[:, -1:])
+    def sums(self, block: Block, shares: Array) -> Totals:
+        return Totals(np.ascontiguousarray((self.encoded(block) @ shares.T).T))
+
+    def maximise(self, sums: Totals) -> Components:
+        totals = sums.values if self.pseudo_sums is None else sums.values + self.pseudo_sums
+        parameters = self.base.from_moments(totals[:, :-2] / totals[:, -1:])
         if VARIANCES in parameters:
             parameters = parameters | {VARIANCES: parameters[VARIANCES] + self.options.reg_covar}
         return self.base.project(parameters)
@@ -139,12 +201,18 @@ class ExponentialComponents(Family):
         variances = largest_norm(gaps.pop(VARIANCES)) if VARIANCES in gaps else 0.0
         return largest_norm(np.hstack(list(gaps.values()))) if gaps else 0.0, variances
 
-    def centred_on(self, points: Array, pooled: Array) -> Components:
+    def centred_on(self, points: Array, pooled: Totals) -> Components:
         # A single row often lies on the domain's edge, so go halfway from the average to it.
-        return self.maximise((pooled + pooled[:, -1:] * self.encode(points, np.float64).T) / 2)
+        return self.maximise(Totals((pooled.values + pooled.counts[:, None] * self.encode(dense(points)).T) / 2))
 
     def sample(self, components: Components, labels: Array, rng: np.random.Generator) -> Array:
         return self.base.sample({name: values[labels] for name, values in components.items()}, rng)
 
-    def coordinates(self, x: Array) -> Array:
+    def coordinates(self, x: Any) -> Any:
+        if self.base.takes_sparse:
+            from scipy import sparse
+
+            # The values choose the form, so that rounding breaks ties alike however the rows were stored.
+            filled = x.count_nonzero() if is_sparse(x) else np.count_nonzero(x)
+            x = sparse.csr_array(x) if filled <= MAX_SPARSE_SHARE * x.shape[0] * x.shape[1] else dense(x)
         return self.base.coordinates(self._checked(x))

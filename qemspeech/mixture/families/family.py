@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -9,10 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.mixture.state import Components, Mixture
-
-# Expanded squares cancel. Past this ratio of squared offset to variance, float32 keeps under three digits.
-MAX_FLOAT32_CANCELLATION = 1e4
+from qemspeech.mixture.rows import Block
+from qemspeech.mixture.state import Components, Mixture, Sums
 
 
 class Density(Protocol):
@@ -38,23 +37,40 @@ class LinearDensity:
         return self.coefficients @ encoded
 
 
+class Kernel(ABC):
+    """One mixture, made ready for the work that an iteration does on each block of rows."""
+
+    @abstractmethod
+    def log_joints(self, block: Block) -> Array:
+        """log(weight × density) of each component and row, as a new array (k, n)."""
+
+    def relative_log_joints(self, block: Block) -> tuple[Array, float]:
+        """`log_joints` less any term that all components share, and that term's weighted total over the rows."""
+        return self.log_joints(block), 0.0
+
+    @abstractmethod
+    def sums(self, block: Block, shares: Array) -> Sums:
+        """The sums for `shares` (k, n): the mixture's responsibilities times the rows' weights."""
+
+
 class Family(ABC):
     """A kind of component, already fitted to the data's scale and given its prior and thresholds."""
 
+    @property
     @abstractmethod
-    def encode(self, x: Array, dtype: Any) -> Array:
-        """Rows (n, d) as columns (m + 1, n), ending in a row of ones."""
+    def names(self) -> set[str]:
+        """The keys of its components."""
 
     @abstractmethod
-    def density(self, mixture: Mixture, dtype: Any) -> Density:
-        """The mixture's log-densities, in `dtype` or, if that would lose them, in float64."""
-
-    def accumulate(self, encoded: Array, responsibilities: Array) -> Array:
-        """The sums of `Statistics` for responsibilities (k, n)."""
-        return (encoded @ responsibilities.T).T
+    def kernel(self, mixture: Mixture, dtype: Any) -> Kernel:
+        """A kernel that works in `dtype` or, if that would lose the log-densities, in float64."""
 
     @abstractmethod
-    def maximise(self, sums: Array) -> Components:
+    def sums(self, block: Block, shares: Array) -> Sums:
+        """The sums for any `shares` (k, n), when there is no mixture yet."""
+
+    @abstractmethod
+    def maximise(self, sums: Any) -> Components:
         """The exact ML or MAP estimate."""
 
     @abstractmethod
@@ -74,15 +90,15 @@ class Family(ABC):
         """The largest distance over the components: between means, and between covariances."""
 
     @abstractmethod
-    def centred_on(self, points: Array, pooled: Array) -> Components:
-        """Broad components, one at each point. Each row of `pooled` holds the sums of all the data."""
+    def centred_on(self, points: Array, pooled: Any) -> Components:
+        """Broad components, one at each point. In the sums `pooled`, every component has all the data."""
 
     @abstractmethod
     def sample(self, components: Components, labels: Array, rng: np.random.Generator) -> Array:
         """One row from the component of each label."""
 
-    def coordinates(self, x: Array) -> Array:
-        """The space in which the starts measure distances."""
+    def coordinates(self, x: Any) -> Any:
+        """The rows (n, d) in the space where the starts measure distances."""
         return x
 
     @property
@@ -93,4 +109,4 @@ class Family(ABC):
 def largest_norm(differences: Array) -> float:
     """The largest Euclidean (or Frobenius) norm among the entries of the first axis."""
     flat = differences.reshape(len(differences), -1)
-    return float(np.sqrt(np.vecdot(flat, flat).max()))
+    return math.sqrt(max(np.vecdot(flat, flat).tolist()))

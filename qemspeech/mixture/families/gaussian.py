@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,37 +11,56 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.mixture.bounded import jitter
-from qemspeech.mixture.families.covariance import Covariance, Tied
-from qemspeech.mixture.families.family import Density, Family, largest_norm
+from qemspeech.mixture.families import kernels
+from qemspeech.mixture.families.covariance import Covariance
+from qemspeech.mixture.families.densities import Bells
+from qemspeech.mixture.families.family import Density, Family, Kernel, largest_norm
+from qemspeech.mixture.families.moments import Moments
 from qemspeech.mixture.families.priors import NormalInverseWishart
 from qemspeech.mixture.options import FitOptions
+from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Components, Mixture
 
-FLOAT32_VARIANCES = (1e-20, 1e20)  # beyond these, squares and their sums leave float32's range
+ROOTS = "precision_roots"
 
 
 @dataclass(frozen=True, eq=False)
 class Gaussian(Family):
-    """Components with `means` and `covariances`.
+    """Components with `means` and `covariances`. If matrices come with their `ROOTS`, densities follow those.
 
-    Statistics are taken about `centre`, so that data far from the origin keeps its digits.
+    Rows are encoded about `centre`, so that data far from the origin keeps its digits. With `by_pairs`, full
+    covariances are fitted on the products of all pairs of columns.
     """
 
     covariance: Covariance
     centre: Array
     options: FitOptions
     prior: NormalInverseWishart | None = None
+    by_pairs: bool = False
 
     @classmethod
     def for_scoring(cls, covariance: Covariance, mixture: Mixture) -> Gaussian:
         return cls(covariance, mixture.weights @ mixture.components["means"], FitOptions())
 
     @property
+    def names(self) -> set[str]:
+        return {"means", "covariances"}
+
+    @cached_property
+    def least_variance(self) -> float:
+        return max(self.options.reg_covar, self.options.sigma_floor)
+
+    @cached_property
+    def encoding(self) -> Hashable:
+        """Equal for families that encode rows alike."""
+        return self.covariance.is_matrix, self.centre.tobytes()
+
+    @property
     def learns_weights(self) -> bool:
         return self.covariance.is_learned
 
     def encode(self, x: Array, dtype: Any) -> Array:
-        """[x, x², 1], or [x, 1] for matrix covariances."""
+        """Rows (n, d) as the columns [x, x², 1], or [x, 1] for matrix covariances."""
         n, d = x.shape
         encoded = np.empty(((d if self.covariance.is_matrix else 2 * d) + 1, n), dtype)
         np.subtract(x.T, self.centre[:, None], out=encoded[:d], casting="same_kind")
@@ -49,44 +69,47 @@ class Gaussian(Family):
         encoded[-1] = 1
         return encoded
 
+    def encoded(self, block: Block, dtype: Any) -> Array:
+        return block.remembered((self.encoding, dtype), lambda: self.encode(block.x, dtype))
+
     def density(self, mixture: Mixture, dtype: Any) -> Density:
-        expanded = self.expanded(mixture.components)
-        variances = self.covariance.variances(expanded)
-        if variances.min() < FLOAT32_VARIANCES[0] or variances.max() > FLOAT32_VARIANCES[1]:
-            dtype = np.float64
-        return self.covariance.density(mixture.log_weights, mixture.components["means"] - self.centre, expanded, dtype)
+        """The log-densities of encoded rows, in `dtype` or, if that would lose them, in float64."""
+        bells = self._bells(mixture)
+        return self.covariance.density(bells, bells.safe(dtype))
 
-    def accumulate(self, encoded: Array, responsibilities: Array) -> Array:
+    def kernel(self, mixture: Mixture, dtype: Any) -> Kernel:
+        bells = self._bells(mixture)
         if not self.covariance.is_matrix:
-            return super().accumulate(encoded, responsibilities)
-        # A product with its own transpose takes BLAS half the work.
-        weighted = (encoded * root for root in np.sqrt(responsibilities))
-        moments = np.array([rows @ rows.T for rows in weighted])
-        return self.join(moments[:, -1, -1], moments[:, -1, :-1], moments[:, :-1, :-1])
+            return kernels.DiagonalKernel(self, bells, dtype)
+        if self.covariance.is_shared:
+            return kernels.TiedKernel(self, bells, dtype)
+        return (kernels.PairsKernel if self.by_pairs else kernels.FullKernel)(self, bells, dtype)
 
-    def split(self, sums: Array) -> tuple[Array, Array, Array]:
-        """Counts, and sums of first and (expanded) second moments about the centre."""
-        k, d = len(sums), len(self.centre)
-        second = sums[:, d:-1]
-        return sums[:, -1], sums[:, :d], second.reshape(k, d, d) if self.covariance.is_matrix else second
+    def _bells(self, mixture: Mixture) -> Bells:
+        components, roots = mixture.components, None
+        distinct = self._distinct(components)
+        variances = self.covariance.variances(distinct)
+        if self.covariance.is_matrix:
+            given = components.get(ROOTS)
+            roots = self.covariance.precision_roots(distinct) if given is None else given.reshape(distinct.shape)
+        return Bells(mixture.log_weights, components["means"], self.centre, variances, roots)
 
-    def join(self, counts: Array, first: Array, second: Array) -> Array:
-        return np.column_stack([first, second.reshape(len(counts), -1), counts])
+    def sums(self, block: Block, shares: Array) -> Moments:
+        if self.covariance.is_matrix:
+            return kernels.exact_moments(self, block, shares)
+        # With no model yet to tell whether float32 would do, use float64.
+        return kernels.diagonal_moments(self, block, shares, np.float64)
 
-    def maximise(self, sums: Array) -> Components:
-        counts, first, second = self.split(sums)
-        outer, prior = self.covariance.outer, self.prior
-        if prior is None:
-            means = first / counts[:, None]
-            covariances = self.covariance.pool(second - outer(first, means), counts, 0.0, 0.0)
+    def maximise(self, sums: Moments) -> Components:
+        means = sums.means
+        if self.prior is None:
+            covariances = self.covariance.pool(sums.scatter, sums.counts, 0.0, 0.0)
         else:
             # The normal part of the prior acts as ι₀ more rows at m₀, and as one more in the count.
-            offset = prior.mean - self.centre
-            first = first + prior.strength * offset
-            means = first / (counts + prior.strength)[:, None]
-            scatter = second + prior.strength * outer(offset, offset) - outer(first, means)
-            covariances = self.covariance.pool(scatter, counts + 1, self._prior_scale, prior.count)
-        return {"means": means + self.centre, "covariances": covariances + self._regulariser}
+            gaps, pull = self.prior.mean - means, self.prior.strength / (sums.counts + self.prior.strength)
+            means, scatter = means + pull[:, None] * gaps, sums.scatter + sums.scatter_of(gaps, sums.counts * pull)
+            covariances = self.covariance.pool(scatter, sums.counts + 1, self._prior_scale, self.prior.count)
+        return {"means": means, "covariances": covariances + self._regulariser}
 
     @cached_property
     def _regulariser(self) -> Array | float:
@@ -101,13 +124,12 @@ class Gaussian(Family):
     def log_prior(self, components: Components) -> float:
         if self.prior is None:
             return 0.0
-        expanded, offset = self.expanded(components), components["means"] - self.prior.mean
-        # Tied components share one inverse-Wishart factor.
-        share = 1 / len(offset) if isinstance(self.covariance, Tied) else 1
-        scatter = share * self._prior_scale + self.prior.strength * self.covariance.outer(offset, offset)
-        log_det = np.linalg.slogdet(expanded)[1] if self.covariance.is_matrix else np.log(expanded)
-        trace = (scatter * self.covariance.invert(expanded)).sum()
-        return -0.5 * float((share * self.prior.count + 1) * log_det.sum() + trace)
+        distinct, offset = self._distinct(components), components["means"] - self.prior.mean
+        spread = (offset.T @ offset)[None] if self.covariance.is_shared else self.covariance.outer(offset, offset)
+        log_det = np.linalg.slogdet(distinct)[1] if self.covariance.is_matrix else np.log(distinct)
+        trace = ((self._prior_scale + self.prior.strength * spread) * self.covariance.invert(distinct)).sum()
+        # Tied components share one inverse-Wishart factor, and each has a normal one.
+        return -0.5 * float((self.prior.count + len(offset) / len(distinct)) * log_det.sum() + trace)
 
     def perturb(self, components: Components, rng: np.random.Generator) -> Components:
         means = jitter(components["means"], self.options.delta_mu, rng)
@@ -123,10 +145,10 @@ class Gaussian(Family):
     def distances(self, first: Components, second: Components) -> tuple[float, float]:
         return (
             largest_norm(first["means"] - second["means"]),
-            largest_norm(self.expanded(first) - self.expanded(second)),
+            largest_norm(self._distinct(first) - self._distinct(second)),
         )
 
-    def centred_on(self, points: Array, pooled: Array) -> Components:
+    def centred_on(self, points: Array, pooled: Moments) -> Components:
         return self.maximise(pooled) | {"means": points.astype(float)}
 
     def sample(self, components: Components, labels: Array, rng: np.random.Generator) -> Array:
@@ -141,3 +163,8 @@ class Gaussian(Family):
 
     def expanded(self, components: Components) -> Array:
         return self.covariance.expand(components["covariances"], *components["means"].shape)
+
+    def _distinct(self, components: Components) -> Array:
+        """The expanded covariances, or the first alone if all share it."""
+        expanded = self.expanded(components)
+        return expanded[:1] if self.covariance.is_shared else expanded

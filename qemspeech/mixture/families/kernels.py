@@ -1,0 +1,244 @@
+"""The two halves of a Gaussian iteration on a block of rows, for each shape of covariance.
+
+The fast forms expand (x − μ)² about the data's centre, which cancels digits for a tight cluster far from it.
+Each kernel finds the components that this would harm, and works on their differences x − μ instead.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.mixture.families.densities import Bells, diagonal_density
+from qemspeech.mixture.families.family import Density, Kernel, LinearDensity
+from qemspeech.mixture.families.moments import Moments, two_pass
+from qemspeech.mixture.rows import Block
+from qemspeech.mixture.thresholds import collapsed
+
+if TYPE_CHECKING:
+    from qemspeech.mixture.families.gaussian import Gaussian
+
+MAX_CANCELLATION = 1e7  # in a log-density; float64 keeps nine digits of it
+MAX_SCREENED_CANCELLATION = 1e13  # up to here, enough is left to tell which rows are near a component
+SPIKE_CANCELLATION = 1e60  # only the floor on responsibilities keeps such a variance from being 0
+# How many times a second moment may exceed the variance that is left of it.
+MAX_VARIANCE_CANCELLATION = {np.float32: 1e3, np.float64: 1e6}
+MAX_MATRIX_CANCELLATION = {np.float32: 1e2, np.float64: 1e4}
+NEGLIGIBLE_SHARE = 1e-20  # of a component's largest
+# Taking each component's own rows beats one product when they are wide enough, and few enough.
+MIN_GATHERED_COLUMNS, MAX_GATHERED_SHARE = 16, 0.2
+SMALL_PRODUCT = 10**6  # multiplications; up to here, OpenBLAS on AVX-512 needn't first copy the matrices
+MIN_TILE_ROWS = 8
+NONE = np.empty(0, int)
+
+
+class GaussianKernel(Kernel):
+    def __init__(self, family: Gaussian, bells: Bells, dtype: Any) -> None:
+        self.family, self.bells, self.dtype = family, bells, bells.safe(dtype)
+        # The components whose expanded log-densities lose too much, even in float64.
+        self._inexact = (
+            NONE if bells.worst <= MAX_CANCELLATION else np.flatnonzero(bells.cancellation > MAX_CANCELLATION)
+        )
+
+    @abstractmethod
+    def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments: ...
+
+    def sums(self, block: Block, shares: Array) -> Moments:
+        if self._inexact.size and not self.family.least_variance and self.bells.worst > SPIKE_CANCELLATION:
+            raise collapsed()
+        return self._moments(block, shares, self._inexact)
+
+    def log_joints(self, block: Block) -> Array:
+        if not self._inexact.size:
+            return self._expanded(block)
+        if not self.bells.worst <= MAX_SCREENED_CANCELLATION:
+            return np.array([self.bells.log_joint(j, block.x) for j in range(len(self.bells.means))])
+        logits = self._expanded(block)
+        least = logits.max(axis=0) + math.log(NEGLIGIBLE_SHARE)
+        for j in self._inexact:
+            rows = np.flatnonzero(logits[j] > least)
+            logits[j, rows] = self.bells.log_joint(j, block.x[rows])
+        return logits
+
+    def _expanded(self, block: Block) -> Array:
+        return self._density(self.family.encoded(block, self.dtype))
+
+    @cached_property
+    def _density(self) -> Density:
+        return self.family.covariance.density(self.bells, self.dtype)
+
+
+class DiagonalKernel(GaussianKernel):
+    """One product with the columns [x, x², 1] for each half."""
+
+    def _expanded(self, block: Block) -> Array:
+        return diagonal_density(self.bells, self.dtype)(self.family.encoded(block, self.dtype))
+
+    def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments:
+        return diagonal_moments(self.family, block, shares, self.dtype, inexact)
+
+
+class FullKernel(GaussianKernel):
+    """One product with the columns [x, 1] for each half and component."""
+
+    def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments:
+        if block.x.shape[1] >= MIN_GATHERED_COLUMNS and self._is_sparse(shares):
+            return exact_moments(self.family, block, shares)
+        products = self._products(block, shares).astype(float, copy=False)
+        counts, first, second = products[:, -1, -1], products[:, -1, :-1], products[:, :-1, :-1]
+        offsets = _divided(first, counts)
+        moments = Moments(counts, offsets + self.family.centre, second - first[:, :, None] * offsets[:, None, :])
+        before, after = (each.diagonal(axis1=1, axis2=2) for each in (second, moments.scatter))
+        lost = _lost(self.family, counts, before, after, MAX_MATRIX_CANCELLATION[self.dtype])
+        return _mended(self.family, block, shares, moments, lost, inexact)
+
+    def _is_sparse(self, shares: Array) -> bool:
+        return np.count_nonzero(_live(self.family, shares)) < MAX_GATHERED_SHARE * shares.size
+
+    def _products(self, block: Block, shares: Array) -> Array:
+        """Each component's weighted sum of [x, 1]·[x, 1]ᵀ."""
+        encoded = self.family.encoded(block, self.dtype)
+        # A product with its own transpose takes BLAS half the work.
+        return np.array([rows @ rows.T for rows in (encoded * root for root in np.sqrt(shares))])
+
+
+class PairsKernel(FullKernel):
+    """One product with the columns [xᵢ·xⱼ, x, 1] for each half: less work than `FullKernel`, and more memory."""
+
+    def _expanded(self, block: Block) -> Array:
+        return _tiled_product(self._pairs(block).T, self._coefficients)
+
+    def _products(self, block: Block, shares: Array) -> Array:
+        return _tiled_product(self._pairs(block), shares.T).take(_pair_numbers(block.x.shape[1] + 1), axis=1)
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        transforms = self.bells.transforms
+        forms, size = transforms.mT @ transforms, transforms.shape[-1]
+        rows, columns = _pair_indices(size)
+        coefficients = forms[:, rows, columns] * np.where(rows == columns, -0.5, -1)
+        coefficients[:, -1] += self.bells.peaks
+        return coefficients.T.astype(self.dtype)
+
+    def _pairs(self, block: Block) -> Array:
+        def multiply() -> Array:
+            encoded = self.family.encoded(block, self.dtype)
+            size = len(encoded)
+            pairs = np.empty((size * (size + 1) // 2, encoded.shape[1]), self.dtype)
+            for row, at in enumerate(_pair_numbers(size).diagonal()):
+                np.multiply(encoded[row], encoded[row:], out=pairs[at : at + size - row])
+            return pairs
+
+        return block.remembered(("pairs", self.family.encoding, self.dtype), multiply)
+
+
+class TiedKernel(GaussianKernel):
+    """The quadratic term is the same for every component, so a fit needs only its total: one Gram matrix."""
+
+    def relative_log_joints(self, block: Block) -> tuple[Array, float]:
+        if self._inexact.size:
+            return super().relative_log_joints(block)
+        linear, precision = self._terms
+        return linear(self.family.encoded(block, np.float64)), -0.5 * float(np.vdot(precision, self._gram(block)))
+
+    def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments:
+        if not inexact.size:
+            sums = (self.family.encoded(block, np.float64) @ shares.T).T
+            counts, first, gram = sums[:, -1], sums[:, :-1], self._gram(block)
+            offsets = _divided(first, counts)
+            scatter = gram - first.T @ offsets
+            diagonals = gram.diagonal()[None], scatter.diagonal()[None]
+            if not _lost(self.family, counts.sum(keepdims=True), *diagonals, MAX_MATRIX_CANCELLATION[np.float64]).any():
+                return Moments(counts, offsets + self.family.centre, scatter[None])
+        return exact_moments(self.family, block, shares)
+
+    @cached_property
+    def _terms(self) -> tuple[Density, Array]:
+        root, offsets = self.bells.roots[0], self.bells.offsets
+        whitened = offsets @ root
+        constants = self.bells.peaks - 0.5 * np.vecdot(whitened, whitened)
+        return LinearDensity(np.column_stack([whitened @ root.T, constants])), root @ root.T
+
+    def _gram(self, block: Block) -> Array:
+        def multiply() -> Array:
+            columns = self.family.encoded(block, np.float64)[:-1]
+            weighted = columns if block.weights is None else columns * np.sqrt(block.weights)
+            return weighted @ weighted.T
+
+        return block.remembered(("gram", self.family.encoding), multiply)
+
+
+def diagonal_moments(family: Gaussian, block: Block, shares: Array, dtype: Any, inexact: Array = NONE) -> Moments:
+    """Moments by one product in `dtype`, except for the `inexact` components and any whose variance cancels."""
+    sums, d = (family.encoded(block, dtype) @ shares.T).T.astype(float, order="C"), len(family.centre)
+    counts, first, second = sums[:, -1], sums[:, :d], sums[:, d:-1]
+    offsets = _divided(first, counts)
+    moments = Moments(counts, offsets + family.centre, second - first * offsets)
+    lost = _lost(family, counts, second, moments.scatter, MAX_VARIANCE_CANCELLATION[dtype])
+    return _mended(family, block, shares, moments, lost, inexact)
+
+
+def exact_moments(family: Gaussian, block: Block, shares: Array) -> Moments:
+    """Moments with every component worked out from its own rows."""
+    (k, _), d, covariance = shares.shape, len(family.centre), family.covariance
+    shape = (1 if covariance.is_shared else k, d, d) if covariance.is_matrix else (k, d)
+    counts, means, scatter = np.empty(k), np.empty((k, d)), np.zeros(shape)
+    for j in range(k):
+        counts[j], means[j], own = _own_moments(family, block, shares[j])
+        scatter[0 if covariance.is_shared else j] += own
+    return Moments(counts, means, scatter)
+
+
+def _mended(family: Gaussian, block: Block, shares: Array, moments: Moments, lost: Array, inexact: Array) -> Moments:
+    if inexact.size or lost.any():
+        for j in np.union1d(np.flatnonzero(lost.any(axis=1)), inexact):
+            moments.counts[j], moments.means[j], moments.scatter[j] = _own_moments(family, block, shares[j])
+    return moments
+
+
+def _own_moments(family: Gaussian, block: Block, shares: Array) -> tuple[float, Array, Array]:
+    rows = np.flatnonzero(_live(family, shares)) if shares.any() else [0]
+    return two_pass(block.x[rows], shares[rows], matrix=family.covariance.is_matrix)
+
+
+def _live(family: Gaussian, shares: Array) -> Array:
+    """Which rows count. With nothing added to the variances, all do."""
+    return shares > (NEGLIGIBLE_SHARE * shares.max(axis=-1, keepdims=True) if family.least_variance else 0)
+
+
+def _lost(family: Gaussian, counts: Array, second: Array, scatter: Array, limit: float) -> Array:
+    """Which variances (k, d) kept too few digits of their second moments."""
+    return second * (1 / limit) - scatter > family.least_variance * counts[:, None]
+
+
+def _tiled_product(large: Array, narrow: Array) -> Array:
+    """(large @ narrow)ᵀ, a few rows of `large` at a time."""
+    narrow = np.ascontiguousarray(narrow, np.result_type(large, narrow))
+    rows = SMALL_PRODUCT // narrow.size // MIN_TILE_ROWS * MIN_TILE_ROWS or len(large)
+    product = np.empty((len(large), narrow.shape[1]), narrow.dtype)
+    for at in range(0, len(large), rows):
+        np.matmul(large[at : at + rows], narrow, out=product[at : at + rows])
+    return product.T.copy()
+
+
+def _divided(sums: Array, counts: Array) -> Array:
+    return sums / np.maximum(counts, 5e-324)[:, None]
+
+
+@cache
+def _pair_indices(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size)
+
+
+@cache
+def _pair_numbers(size: int) -> Array:
+    """Where each entry of a symmetric matrix stands in the list of its upper triangle."""
+    rows, columns = _pair_indices(size)
+    numbers = np.empty((size, size), int)
+    numbers[rows, columns] = numbers[columns, rows] = np.arange(len(rows))
+    return numbers
