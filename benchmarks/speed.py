@@ -15,7 +15,7 @@ import numpy as np
 
 import qemspeech
 from benchmarks import baseline
-from benchmarks.iteration import seconds_per_iteration
+from benchmarks.iteration import covariance_table, seconds_per_iteration
 from benchmarks.timing import duration, machine, medians
 from qemspeech.audio.clips import load_clip
 from qemspeech.corpus.folders import Corpus, open_corpus
@@ -131,6 +131,7 @@ def main(data_dir: str, rounds: int) -> None:
     iterations = [[name, duration(value), f"{seconds['scikit-learn'] / value:.1f}×"] for name, value in seconds.items()]
     print(Table(["work", "baseline", "ours", "speed-up", "check"], rows).markdown())
     print(Table([f"one iteration, n = {len(frames)}, float32", "time", "speed-up"], iterations).markdown())
+    print(covariance_table(rounds).markdown())
     print(start_up.markdown())
 
 
