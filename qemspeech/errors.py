@@ -31,3 +31,7 @@ class QemSpeechWarning(UserWarning):
 
 class ScaleWarning(QemSpeechWarning):
     """Noise or a variance floor is larger than the spread of the data."""
+
+
+class NoiseWarning(QemSpeechWarning):
+    """The noise or the thresholds made a fit clearly worse than EM without them."""

@@ -55,6 +55,11 @@ class Run:
     def objective(self) -> float:
         return self.history[-1].objective
 
+    @property
+    def lower_bound(self) -> float:
+        """The objective before the last step, which is the one that scikit-learn reports."""
+        return self.history[-2].objective if self.n_iter else -math.inf
+
 
 @np.errstate(over="ignore", invalid="ignore")  # an overflow ends in the likelihood, which is checked
 def run_em(

@@ -47,6 +47,10 @@ class FitOptions:
         return self.delta_theta > 0 or self.delta_mu > 0
 
     @property
+    def thresholded(self) -> bool:
+        return self.sigma_floor > 0 or self.kappa_max is not None
+
+    @property
     def delta_sigma(self) -> float:
         """The paper's bound on the error of a covariance matrix."""
         return self.delta_mu * math.sqrt(self.eta)

@@ -32,7 +32,7 @@ def from_shares(problem: Problem, shares: Callable[[slice], Array]) -> Mixture:
 
 
 def from_labels(problem: Problem, labels: Array) -> Mixture:
-    """The model with each row in the component of its label, or in none if that is −1."""
+    """The model with each row in the component of its label."""
     return from_shares(problem, lambda span: labels[span] == np.arange(problem.options.components)[:, None])
 
 

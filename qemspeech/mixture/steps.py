@@ -35,9 +35,7 @@ class Problem:
     def __post_init__(self) -> None:
         for name in "sigma_floor", "reg_covar":
             if (value := getattr(self.options, name)) > MAX_VARIANCE_FLOOR:
-                raise ParameterError(
-                    f"{name}={value:g} is too large to compute with. Keep it below the data's variance."
-                )
+                raise ParameterError(f"{name}={value:g} is too large to compute with. Lower it to the data's scale.")
 
     def with_options(self, **changes: Any) -> Problem:
         """The same problem under other settings."""

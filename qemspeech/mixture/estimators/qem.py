@@ -1,215 +1,93 @@
-"""The scikit-learn estimators. docs/library.md describes every parameter and attribute."""
+"""What the two QEM estimators share: the noise, its choice and its record."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import warnings
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qemspeech.arrays import Array
-from qemspeech.errors import ParameterError
-from qemspeech.mixture.estimators.base import BaseQEM, initial_array
-from qemspeech.mixture.families.covariance import Covariance, covariance_named
-from qemspeech.mixture.families.exponential import VARIANCES, ExponentialComponents, ExponentialFamily
-from qemspeech.mixture.families.family import Family
-from qemspeech.mixture.families.gaussian import Gaussian
-from qemspeech.mixture.families.priors import DEFAULT_STRENGTH, dirichlet_prior
-from qemspeech.mixture.fit import gaussian_problem, scale_complaint
-from qemspeech.mixture.options import FitOptions, require_number
-from qemspeech.mixture.rows import Rows
-from qemspeech.mixture.state import Components, Mixture
+from qemspeech.choices import STARTS
+from qemspeech.errors import NoiseWarning, ParameterError, ScaleWarning
+from qemspeech.mixture.em import Iteration, Run, best, drift, run_em
+from qemspeech.mixture.estimators.base import BaseMixture
+from qemspeech.mixture.fit import streams
+from qemspeech.mixture.harm import noise_complaint
+from qemspeech.mixture.options import NO_NOISE, FitOptions
+from qemspeech.mixture.starts import drawn_starts
+from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem
+from qemspeech.mixture.tuning import largest_deltas
+
+LARGEST_DELTA_THETA = 1.0
 
 
-class QEMGaussianMixture(BaseQEM):
-    """A Gaussian mixture fitted by simulated Quantum Expectation-Maximization.
+class BaseQEM(BaseMixture):
+    _init_names = (*STARTS, "random_from_data")
+    _convergence_hint = " Noise keeps the likelihood moving, so a noisy fit needs a larger tol or smaller deltas."
 
-    It takes the parameters of `sklearn.mixture.GaussianMixture`, with the same defaults, and these:
+    @abstractmethod
+    def _scale_complaint(self, problem: Problem) -> str | None: ...
 
-    delta_theta, delta_mu : bounds on each iteration's error in the weights and in a mean.
-    eta : a covariance's error is bounded by delta_mu·√eta.
-    sigma_floor, kappa_max : eigenvalues are raised to the floor, and to the largest over kappa_max.
-    noise : "truncated" is the paper's stand-in; "l2" and "linf" sample the quantum subroutines.
-    estimate : "ml", or "map" with the `*_prior` parameters.
-    beta : the stiffness of covariance_type="soft-kmeans".
-    track_drift : also run EM without noise, and keep the distance from it in `drift_`.
+    @abstractmethod
+    def _largest_delta_mu(self, problem: Problem) -> float:
+        """The size from which noise would swamp the parameters."""
 
-    The defaults of these are the paper's, and assume data of unit scale. With both deltas 0,
-    sigma_floor=0 and kappa_max=None this is classical EM.
-    """
+    def _options(self, **more: Any) -> FitOptions:
+        """The settings, with 0 for a delta that is yet to be chosen."""
+        names = "estimate", "delta_theta", "delta_mu", "eta", "sigma_floor", "kappa_max"
+        given = {name: getattr(self, name) for name in names} | dict.fromkeys(self._automatic(), 0.0)
+        return super()._options(**given, **more)
 
-    def __init__(
-        self,
-        n_components: int = 1,
-        *,
-        covariance_type: str = "full",
-        tol: float = 1e-3,
-        reg_covar: float = 1e-6,
-        max_iter: int = 100,
-        n_init: int = 1,
-        init_params: str = "kmeans",
-        weights_init: ArrayLike | None = None,
-        means_init: ArrayLike | None = None,
-        precisions_init: ArrayLike | None = None,
-        random_state: Any = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        verbose_interval: int = 10,
-        delta_theta: float = 0.038,
-        delta_mu: float = 0.5,
-        eta: float = 10.0,
-        sigma_floor: float = 0.07,
-        kappa_max: float | None = 50.0,
-        noise: str = "truncated",
-        estimate: str = "ml",
-        beta: float = 1.0,
-        weight_concentration_prior: ArrayLike | None = None,
-        mean_prior: ArrayLike | None = None,
-        mean_precision_prior: float | None = None,
-        degrees_of_freedom_prior: float | None = None,
-        covariance_prior: ArrayLike | None = None,
-        track_drift: bool = False,
-    ) -> None:
-        _keep_arguments(self, locals())
+    def _automatic(self) -> list[str]:
+        """The names of the deltas that are "auto"."""
+        words = {name: value for name in NO_NOISE if isinstance(value := getattr(self, name), str)}
+        for name, word in words.items():
+            if word != "auto":
+                raise ParameterError(f"The '{name}' parameter must be a number of at least 0, or 'auto'. Got {word!r}.")
+        return list(words)
 
-    def _covariance(self) -> Covariance:
-        return covariance_named(self.covariance_type, self.beta)
+    def _fit(self, problem: Problem, resumed: Mixture | None) -> Run:
+        seed = self._seed()
+        if automatic := self._automatic():
+            ceilings = {"delta_theta": LARGEST_DELTA_THETA, "delta_mu": self._largest_delta_mu(problem)}
+            starts = self._starts(problem, drawn_starts(problem, streams(seed)[0]), resumed)
+            problem = problem.with_options(
+                **largest_deltas(problem, starts, {name: ceilings[name] for name in automatic})
+            )
+        if complaint := self._scale_complaint(problem):
+            warnings.warn(complaint, ScaleWarning, stacklevel=3)
 
-    def _problem(self, rows: Rows) -> Problem:
-        return gaussian_problem(
-            rows,
-            self._covariance(),
-            self._options(noise=self.noise),
-            concentration=self.weight_concentration_prior,
-            mean=self.mean_prior,
-            strength=self.mean_precision_prior,
-            degrees_of_freedom=self.degrees_of_freedom_prior,
-            scale=self.covariance_prior,
-        )
+        steps_taken = getattr(self, "_steps_taken", 0) if resumed else 0
+        start_rng, noise_rng = streams(seed)
+        rng = np.random.default_rng([seed, steps_taken]) if resumed else noise_rng
+        runs = [
+            run_em(problem, start, rng, previous=self._previous(resumed), observe=self._report)
+            for start in self._starts(problem, drawn_starts(problem, start_rng), resumed)
+        ]
+        run = best(runs)
+        if complaint := noise_complaint(problem, run):
+            warnings.warn(complaint, NoiseWarning, stacklevel=3)
 
-    def _initial_components(self, problem: Problem) -> Components:
-        covariance, size, given = self._covariance(), (self.n_components, problem.rows.d), {}
-        if self.means_init is not None:
-            given["means"] = initial_array("means_init", self.means_init, size)
-        if self.precisions_init is not None:
-            precisions = initial_array("precisions_init", self.precisions_init, covariance.shape(*size))
-            symmetric = not covariance.is_matrix or np.allclose(precisions, precisions.mT)
-            if not symmetric or covariance.eigenvalues(precisions).min() <= 0:
-                raise ParameterError("precisions_init should be symmetric, positive-definite.")
-            given["covariances"] = covariance.invert(precisions)
-        return given
+        self._steps_taken = steps_taken + run.n_iter
+        self.delta_theta_, self.delta_mu_ = problem.options.delta_theta, problem.options.delta_mu
+        self.history_, self.histories_ = _history(run), [_history(each) for each in runs]
+        self.drift_ = drift(problem, run)._asdict() if self.track_drift else None
+        return run
 
-    def _check_resumable(self, problem: Problem) -> None:
-        super()._check_resumable(problem)
-        if self.covariances_.shape != self._covariance().shape(*self.means_.shape):
-            raise ParameterError("warm_start can't change covariance_type.")
-
-    def _scale_complaint(self, problem: Problem) -> str | None:
-        return scale_complaint(problem.rows.summary.variance, problem.options, self._covariance())
-
-    def _store(self, components: Components) -> None:
-        covariance = self._covariance()
-        self.means_: Array = components["means"]
-        self.covariances_: Array = components["covariances"]
-        roots = self.precisions_cholesky_ = covariance.precision_roots(self.covariances_)
-        self.precisions_ = roots @ roots.mT if covariance.is_matrix else roots**2
-
-    def _fitted(self) -> tuple[Family, Mixture]:
-        components = {"means": np.asarray(self.means_), "covariances": np.asarray(self.covariances_)}
-        mixture = Mixture(np.asarray(self.weights_), components)
-        return Gaussian.for_scoring(self._covariance(), mixture), mixture
-
-    def _n_parameters(self) -> int:
-        covariance, (k, d) = self._covariance(), self.means_.shape
-        return covariance.free_parameters(k, d) + k * d + (k - 1 if covariance.is_learned else 0)
+    def _report(self, step: int, history: list[Iteration]) -> None:
+        if self.verbose and (step == 1 or step % self.verbose_interval == 0):
+            print(f"  Iteration {step}: mean log-likelihood {history[-1].log_likelihood:.5f}")
 
 
-class QEMMixture(BaseQEM):
-    """A mixture of any `ExponentialFamily`, fitted by the same loop and under the same noise bounds.
-
-    family : the base distribution, such as `Poisson()`.
-    parameters_init : a start for some or all of `parameters_`.
-    prior_strength : under "map", the conjugate prior is worth this many average rows.
-
-    The other parameters are those of `QEMGaussianMixture`.
-    """
-
-    def __init__(
-        self,
-        family: ExponentialFamily,
-        n_components: int = 1,
-        *,
-        tol: float = 1e-3,
-        reg_covar: float = 1e-6,
-        max_iter: int = 100,
-        n_init: int = 1,
-        init_params: str = "kmeans",
-        weights_init: ArrayLike | None = None,
-        parameters_init: Mapping[str, ArrayLike] | None = None,
-        random_state: Any = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        verbose_interval: int = 10,
-        delta_theta: float = 0.038,
-        delta_mu: float = 0.5,
-        eta: float = 10.0,
-        sigma_floor: float = 0.07,
-        kappa_max: float | None = 50.0,
-        estimate: str = "ml",
-        weight_concentration_prior: ArrayLike | None = None,
-        prior_strength: float = DEFAULT_STRENGTH,
-        track_drift: bool = False,
-    ) -> None:
-        _keep_arguments(self, locals())
-
-    def _problem(self, rows: Rows) -> Problem:
-        if not isinstance(self.family, ExponentialFamily):
-            raise ParameterError(f"family must be an ExponentialFamily, such as Poisson(). Got {self.family!r}.")
-        options = self._options()
-        family = ExponentialComponents.for_data(self.family, options, rows)
-        if options.estimate == "ml":
-            return Problem(rows, family, options)
-        require_number("prior_strength", self.prior_strength, 0, strict=True)
-        concentration = dirichlet_prior(self.weight_concentration_prior, options.components)
-        return Problem(rows, family.with_prior(rows, self.prior_strength), options, concentration)
-
-    def _one_component(self, problem: Problem) -> Components:
-        """The parameters of a single component fitted to a sample: they show names, shapes and scale."""
-        assert isinstance(problem.family, ExponentialComponents)
-        return problem.family.typical
-
-    def _initial_components(self, problem: Problem) -> Components:
-        known, given = self._one_component(problem), dict(self.parameters_init or {})
-        if unknown := given.keys() - known.keys():
-            raise ParameterError(f"parameters_init takes {sorted(known)}, not {sorted(unknown)}.")
-        return {
-            name: initial_array(name, values, (self.n_components, *known[name].shape[1:]))
-            for name, values in given.items()
-        }
-
-    def _scale_complaint(self, problem: Problem) -> str | None:
-        parameters, options = self._one_component(problem), problem.options
-        if VARIANCES in parameters:
-            return scale_complaint(parameters[VARIANCES][0], options, covariance_named("diag"))
-        size = float(np.linalg.norm(np.hstack(list(parameters.values()))))
-        if options.delta_mu <= size / 3:
-            return None
-        return f"The parameters' scale (norm {size:.3g}) is swamped by delta_mu={options.delta_mu:g}. Lower delta_mu."
-
-    def _store(self, components: Components) -> None:
-        self.parameters_ = components
-
-    def _fitted(self) -> tuple[Family, Mixture]:
-        return ExponentialComponents(self.family, FitOptions(), {}), Mixture(self.weights_, self.parameters_)
-
-    def _n_parameters(self) -> int:
-        return self.family.free_parameters(self.parameters_) + len(self.weights_) - 1
-
-
-def _keep_arguments(estimator: BaseQEM, arguments: dict[str, Any]) -> None:
-    """Store a constructor's arguments untouched, as scikit-learn requires."""
-    for name, value in arguments.items():
-        if name != "self":
-            setattr(estimator, name, value)
+def _history(run: Run) -> dict[str, Array]:
+    steps = run.history[1:]
+    return {
+        "log_likelihood": np.array([step.log_likelihood for step in steps]),
+        "objective": np.array([step.objective for step in steps]),
+        "weight_error": np.array([step.error.weights for step in steps]),
+        "mean_error": np.array([step.error.means for step in steps]),
+        "covariance_error": np.array([step.error.covariances for step in steps]),
+    }

@@ -64,6 +64,9 @@ class Covariance(ABC):
     def invert(self, values: Array) -> Array:
         return np.linalg.inv(values) if self.is_matrix else 1 / values
 
+    def precisions(self, roots: Array) -> Array:
+        return roots @ roots.mT if self.is_matrix else roots**2
+
     def precision_roots(self, covariances: Array) -> Array:
         """Upper-triangular U with U·Uᵀ = Σ⁻¹."""
         if not self.is_matrix:
@@ -153,7 +156,7 @@ class Full(Covariance):
         return covariances + np.triu(noise) + np.triu(noise, 1).mT
 
     def constrain(self, covariances: Array, options: FitOptions) -> Array:
-        if not (options.noisy or options.sigma_floor or options.kappa_max):
+        if not (options.noisy or options.thresholded):
             return covariances
         values, axes = np.linalg.eigh(covariances)
         return _symmetric((axes * threshold(values, options)[..., None, :]) @ axes.mT)

@@ -153,14 +153,15 @@ class ExponentialComponents(Family):
             raise ParameterError(f"X has values outside the support of {type(self.base).__name__}. {need}.")
         return x
 
-    def coefficients(self, mixture: Mixture) -> Array:
-        """What multiplies the encoded rows, (k, m + 2). Not finite for parameters outside the domain."""
+    def admits(self, components: Components) -> bool:
+        """Whether the parameters lie inside the domain."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            natural, log_partition = self.base.natural(mixture.components)
-        return np.column_stack([natural, np.ones(len(natural)), mixture.log_weights - log_partition])
+            return all(np.isfinite(part).all() for part in self.base.natural(components))
 
     def kernel(self, mixture: Mixture, dtype: Any) -> Kernel:
-        coefficients = self.coefficients(mixture)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            natural, log_partition = self.base.natural(mixture.components)
+        coefficients = np.column_stack([natural, np.ones(len(natural)), mixture.log_weights - log_partition])
         if not np.isfinite(coefficients).all():
             if VARIANCES in mixture.components:
                 raise collapsed()
@@ -200,6 +201,9 @@ class ExponentialComponents(Family):
         gaps = {name: first[name] - second[name] for name in first}
         variances = largest_norm(gaps.pop(VARIANCES)) if VARIANCES in gaps else 0.0
         return largest_norm(np.hstack(list(gaps.values()))) if gaps else 0.0, variances
+
+    def variances(self, components: Components) -> Array | None:
+        return components.get(VARIANCES)
 
     def centred_on(self, points: Array, pooled: Totals) -> Components:
         # A single row often lies on the domain's edge, so go halfway from the average to it.

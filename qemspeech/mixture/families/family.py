@@ -97,6 +97,10 @@ class Family(ABC):
     def sample(self, components: Components, labels: Array, rng: np.random.Generator) -> Array:
         """One row from the component of each label."""
 
+    @abstractmethod
+    def variances(self, components: Components) -> Array | None:
+        """The eigenvalues (k, d) that the thresholds act on, if the family has any."""
+
     def coordinates(self, x: Any) -> Any:
         """The rows (n, d) in the space where the starts measure distances."""
         return x

@@ -148,6 +148,9 @@ class Gaussian(Family):
             largest_norm(self._distinct(first) - self._distinct(second)),
         )
 
+    def variances(self, components: Components) -> Array:
+        return self.covariance.eigenvalues(self._distinct(components))
+
     def centred_on(self, points: Array, pooled: Moments) -> Components:
         return self.maximise(pooled) | {"means": points.astype(float)}
 
@@ -155,7 +158,7 @@ class Gaussian(Family):
         expanded = self.expanded(components)
         draws = rng.standard_normal((len(labels), len(self.centre)))
         if self.covariance.is_matrix:
-            for label, root in enumerate(np.linalg.cholesky(expanded)):
+            for label, root in enumerate(_square_roots(expanded)):
                 draws[labels == label] @= root.T
         else:
             draws *= np.sqrt(expanded)[labels]
@@ -168,3 +171,12 @@ class Gaussian(Family):
         """The expanded covariances, or the first alone if all share it."""
         expanded = self.expanded(components)
         return expanded[:1] if self.covariance.is_shared else expanded
+
+
+def _square_roots(covariances: Array) -> Array:
+    """Matrices R with R·Rᵀ = Σ, also where rounding to float32 has left Σ singular."""
+    try:
+        return np.linalg.cholesky(covariances)
+    except np.linalg.LinAlgError:
+        values, axes = np.linalg.eigh(covariances)
+        return axes * np.sqrt(np.maximum(values, 0))[:, None, :]

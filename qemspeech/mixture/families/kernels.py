@@ -41,9 +41,7 @@ class GaussianKernel(Kernel):
     def __init__(self, family: Gaussian, bells: Bells, dtype: Any) -> None:
         self.family, self.bells, self.dtype = family, bells, bells.safe(dtype)
         # The components whose expanded log-densities lose too much, even in float64.
-        self._inexact = (
-            NONE if bells.worst <= MAX_CANCELLATION else np.flatnonzero(bells.cancellation > MAX_CANCELLATION)
-        )
+        self._inexact = (bells.cancellation > MAX_CANCELLATION).nonzero()[0]
 
     @abstractmethod
     def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments: ...
@@ -60,7 +58,7 @@ class GaussianKernel(Kernel):
             return np.array([self.bells.log_joint(j, block.x) for j in range(len(self.bells.means))])
         logits = self._expanded(block)
         least = logits.max(axis=0) + math.log(NEGLIGIBLE_SHARE)
-        for j in self._inexact:
+        for j in self._inexact.tolist():
             rows = np.flatnonzero(logits[j] > least)
             logits[j, rows] = self.bells.log_joint(j, block.x[rows])
         return logits
@@ -98,7 +96,7 @@ class FullKernel(GaussianKernel):
         return _mended(self.family, block, shares, moments, lost, inexact)
 
     def _is_sparse(self, shares: Array) -> bool:
-        return np.count_nonzero(_live(self.family, shares)) < MAX_GATHERED_SHARE * shares.size
+        return int(np.count_nonzero(_live(self.family, shares))) < MAX_GATHERED_SHARE * shares.size
 
     def _products(self, block: Block, shares: Array) -> Array:
         """Each component's weighted sum of [x, 1]·[x, 1]ᵀ."""
