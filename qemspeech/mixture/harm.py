@@ -9,7 +9,7 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.em import Run, run_em
-from qemspeech.mixture.options import CLASSICAL, NO_NOISE
+from qemspeech.mixture.options import CLASSICAL, NO_NOISE, NO_THRESHOLDS
 from qemspeech.mixture.sampling import SAMPLE_ROWS, representative_sample
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem, posteriors
@@ -50,10 +50,12 @@ def noise_complaint(problem: Problem, run: Run) -> str | None:
     less_noise = 'Set delta_mu="auto" and delta_theta="auto", or lower them.'
     no_thresholds = "Set sigma_floor=0 and kappa_max=None."
     complaints = []
-    if harm := judge.harm(run.mixture, quiet):
-        complaints.append(f"The {noise} spoilt this fit: against EM without it, {harm}. {less_noise}")
+    if by_noise := judge.harm(run.mixture, quiet):
+        complaints.append(f"The {noise} spoilt this fit: against EM without it, {by_noise}. {less_noise}")
     if harm := judge.harm(quiet, classical):
         complaints.append(f"The {thresholds} spoilt this fit: against EM without them, {harm}. {no_thresholds}")
+        if options.noisy and not by_noise and judge.harm(judge.refit(NO_THRESHOLDS), classical):
+            complaints.append(f"The {noise} would then spoil it too. {less_noise}")
     if not complaints and options.noisy and thresholded and (harm := judge.harm(run.mixture, classical)):
         return f"Together, the {noise} and the {thresholds} spoilt this fit: {harm}. {less_noise} {no_thresholds}"
     return " ".join(complaints) or None

@@ -43,8 +43,9 @@ def _sampled_step(problem: Problem, current: Mixture, sums: Sums, rng: np.random
     """Steps 1 to 3 of the paper's Algorithm 1, at the precisions of its lemmas. MAP follows classically."""
     family, options, k = problem.family, problem.options, len(sums.counts)
     assert isinstance(family, Gaussian)
-    weight_error = _precision("delta_theta", options.delta_theta, 2 * math.sqrt(k))
-    readout_error = _precision("delta_mu", options.delta_mu, 4 * math.sqrt(options.eta))
+    weight_error = _precision(f"delta_theta={options.delta_theta:g}", options.delta_theta, 2 * math.sqrt(k))
+    settings = f"delta_mu={options.delta_mu:g} with eta={options.eta:g}"
+    readout_error = _precision(settings, options.delta_mu, 4 * math.sqrt(options.eta))
     # A state of responsibilities is off by up to k times the error of one.
     responsibility_error = min(weight_error, readout_error / k)
     if responsibility_error > 0 or family.covariance.is_shared:
@@ -69,17 +70,17 @@ def _sampled_step(problem: Problem, current: Mixture, sums: Sums, rng: np.random
             means = _read_out(means, problem.rows.largest_norm, tomography, readout_error, rng)
             second = _read_out(second, problem.rows.largest_norm**2, tomography, readout_error, rng)
         except ParameterError as error:
-            raise ParameterError(f"delta_mu={options.delta_mu:g} with eta={options.eta:g}: {error}") from error
+            raise ParameterError(f"{settings}: {error}") from error
         covariances = second - outer(means, means)
     return m_step(problem, Moments(total * weights, means, covariances * (total * weights).reshape(each)))
 
 
-def _precision(name: str, delta: float, divisor: float) -> float:
+def _precision(settings: str, delta: float, divisor: float) -> float:
     """The error that a subroutine is allowed, for a step's error to stay within `delta`."""
     if delta > 0 and delta / divisor < LEAST_ERROR:
         raise ParameterError(
-            f"{name}={delta:g} asks the subroutines for an error under {LEAST_ERROR:g}, which can't be sampled. "
-            "Raise it, or set it to 0 for no noise."
+            f"{settings} asks the subroutines for an error under {LEAST_ERROR:g}, which can't be sampled. "
+            "Raise the delta, or set it to 0 for no noise."
         )
     return min(delta / divisor, MOST_ERROR)
 

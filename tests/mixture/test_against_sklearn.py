@@ -14,7 +14,7 @@ from qemspeech import QEMGaussianMixture
 from tests.helpers import CLASSICAL, SKLEARN_TYPES, blobs, matrices, start
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::qemspeech.errors.ScaleWarning"
+    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::qemspeech.errors.QemSpeechWarning"
 )
 ATTRIBUTES = ("weights_", "means_", "covariances_", "precisions_", "precisions_cholesky_", "lower_bound_", "n_iter_")
 METHODS = ("score", "score_samples", "predict", "predict_proba", "bic", "aic")
@@ -103,7 +103,7 @@ def test_history_describes_every_start_and_the_best_is_kept():
         {"weights_init": [0.5]}, {"means_init": [[0.0]]}, {"precisions_init": -np.eye(3)[None]},
         {"estimate": "map", "weight_concentration_prior": 0.5}, {"estimate": "map", "mean_prior": [1, 2]},
         {"estimate": "map", "covariance_prior": -1}, {"estimate": "map", "degrees_of_freedom_prior": 1},
-        {"covariance_type": "soft-kmeans", "beta": 0},
+        {"covariance_type": "soft-kmeans", "beta": 0}, {"init_params": "best"},
     ],
     ids=str,
 )  # fmt: skip

@@ -11,7 +11,7 @@ from qemspeech.mixture import Bernoulli, Binomial, Exponential, LogNormal, Multi
 from tests.helpers import CLASSICAL
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::qemspeech.errors.ScaleWarning"
+    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::qemspeech.errors.QemSpeechWarning"
 )
 WEIGHTS = np.array([0.3, 0.7])
 # family, planted parameters, and the same distribution in SciPy

@@ -10,7 +10,9 @@ from qemspeech.choices import COVARIANCES, STARTS
 from qemspeech.errors import ScaleWarning
 from tests.helpers import CLASSICAL, SKLEARN_TYPES, blobs, start
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::qemspeech.errors.NoiseWarning"
+)
 
 
 def classical(*arguments, **options):

@@ -10,7 +10,7 @@ from qemspeech.mixture.bounded import onto_simplex, truncated_normal
 from tests.helpers import CLASSICAL, blobs, matrices, start
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::qemspeech.errors.ScaleWarning"
+    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::qemspeech.errors.QemSpeechWarning"
 )
 
 

@@ -30,7 +30,8 @@ PARAMETERS = ("weights_", "means_", "covariances_", "precisions_", "precisions_c
 class GaussianMixture(BaseGaussianMixture):
     """A Gaussian mixture fitted by classical EM: a drop-in for `sklearn.mixture.GaussianMixture`.
 
-    It has no noise and no thresholds. The same `random_state` draws the same starts as in scikit-learn.
+    It has no noise and no thresholds. The same `random_state` gives the fit that scikit-learn gives, except for a tied
+    covariance started from "k-means++" or "random_from_data", where each row joins its nearest centre first.
 
     Parameters
     ----------
@@ -128,7 +129,7 @@ class GaussianMixture(BaseGaussianMixture):
         is_generator = isinstance(self.random_state, np.random.Generator)
         state = check_random_state(self._seed() if is_generator else self.random_state)
         while True:
-            yield _sklearn_start(problem, self.init_params, state)
+            yield _sklearn_start(problem, self.init_params, state, tied=self.covariance_type == "tied")
 
     def _store(self, mixture: Mixture, rows: Rows) -> None:
         super()._store(mixture, rows)
@@ -174,9 +175,10 @@ def _narrowed(values: Array, dtype: Any) -> Array:
     return values.astype(dtype, copy=False) if np.abs(values).max() <= np.finfo(dtype).max else values
 
 
-def _sklearn_start(problem: Problem, method: str, state: np.random.RandomState) -> Mixture:
+def _sklearn_start(problem: Problem, method: str, state: np.random.RandomState, *, tied: bool) -> Mixture:
     """The start that scikit-learn's GaussianMixture draws from the same random state."""
     from sklearn.cluster import KMeans, kmeans_plusplus
+    from sklearn.metrics import pairwise_distances_argmin
 
     rows, k = problem.rows, problem.options.components
     if method == "random":
@@ -190,6 +192,9 @@ def _sklearn_start(problem: Problem, method: str, state: np.random.RandomState) 
         chosen = kmeans_plusplus(x, k, sample_weight=rows.weights, random_state=state)[1]
     else:
         chosen = state.choice(rows.n if rows.weights is None else np.flatnonzero(rows.weights), k, replace=False)
+    if tied:
+        # Here scikit-learn's covariance is n/k times too wide, and EM tends to stop at once with nothing learnt.
+        return from_labels(problem, pairwise_distances_argmin(x, x[chosen]))
     return from_shares(problem, lambda span: chosen[:, None] == np.arange(span.start, span.stop))
 
 

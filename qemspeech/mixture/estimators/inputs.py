@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from sklearn.utils.validation import validate_data
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.families.covariance import Covariance
-from qemspeech.mixture.rows import Block, Rows, dense
+from qemspeech.mixture.rows import Block, Rows
 
 
 def checked_rows(estimator: BaseEstimator, X: Any, sample_weight: ArrayLike | None, *, reset: bool, least: int) -> Rows:
@@ -88,8 +90,8 @@ def distinct_rows(rows: Rows, enough: int) -> int:
 
     def of_block(block: Block) -> Array:
         found: set[bytes] = set()
-        for at in range(block.x.shape[0]) if block.weights is None else np.flatnonzero(block.weights).tolist():
-            found.add((dense(block.x[at : at + 1]) + 0.0).tobytes())  # adding 0 turns −0 into 0
+        for key in _row_keys(block.x if block.weights is None else block.x[block.weights > 0]):
+            found.add(key)
             if len(found) == enough:
                 break
         return np.array(list(found), object)
@@ -97,3 +99,11 @@ def distinct_rows(rows: Rows, enough: int) -> int:
     if len(of_block(next(rows.blocks()))) == enough:
         return enough
     return min(len(set(rows.collect(of_block))), enough)
+
+
+def _row_keys(x: Any) -> Iterator[bytes]:
+    if not sparse.issparse(x):
+        return (row.tobytes() for row in x + 0.0)  # adding 0 turns −0 into 0
+    x = x.copy()
+    x.eliminate_zeros()
+    return (x.indices[start:stop].tobytes() + x.data[start:stop].tobytes() for start, stop in pairwise(x.indptr))

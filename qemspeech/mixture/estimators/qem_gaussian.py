@@ -72,7 +72,8 @@ class QEMGaussianMixture(BaseQEM, BaseGaussianMixture):
     >>> import numpy as np
     >>> from qemspeech import QEMGaussianMixture
     >>> x = np.random.default_rng(0).normal([0, 5], 1, (500, 2)).reshape(-1, 1)
-    >>> model = QEMGaussianMixture(2, delta_theta="auto", delta_mu="auto", sigma_floor=0, kappa_max=None).fit(x)
+    >>> gentle = {"delta_theta": "auto", "delta_mu": "auto", "sigma_floor": 0, "kappa_max": None}
+    >>> model = QEMGaussianMixture(2, random_state=0, **gentle).fit(x)
     >>> np.allclose(np.sort(model.means_.ravel()), [0, 5], atol=0.2)
     True
     """

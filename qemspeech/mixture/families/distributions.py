@@ -51,7 +51,18 @@ class Counts(ExponentialFamily):
 
 @dataclass(frozen=True)
 class Poisson(Counts):
-    """Counts, with parameter `rates`."""
+    """Counts: whole numbers from 0, dense or sparse.
+
+    In a fitted `QEMMixture`, `parameters_` holds `rates` (k, d), the mean count of each column.
+
+    Examples
+    --------
+    >>> from qemspeech import QEMMixture
+    >>> from qemspeech.mixture import Poisson
+    >>> model = QEMMixture(Poisson(), delta_theta=0, delta_mu=0).fit([[1, 10], [3, 20]])
+    >>> model.parameters_["rates"].round(2)
+    array([[ 2., 15.]])
+    """
 
     def log_base(self, x: Array) -> Array:
         return -_mapped(x, _log_factorial).sum(axis=1)
@@ -74,7 +85,23 @@ class Poisson(Counts):
 
 @dataclass(frozen=True)
 class Binomial(Counts):
-    """Successes out of `trials`, with parameter `probabilities`."""
+    """Successes out of a fixed number of trials, dense or sparse.
+
+    In a fitted `QEMMixture`, `parameters_` holds `probabilities` (k, d), the chance of a success in each column.
+
+    Parameters
+    ----------
+    trials : int
+        The number of trials behind each value, at least 1.
+
+    Examples
+    --------
+    >>> from qemspeech import QEMMixture
+    >>> from qemspeech.mixture import Binomial
+    >>> model = QEMMixture(Binomial(10), delta_theta=0, delta_mu=0).fit([[1, 8], [3, 10]])
+    >>> model.parameters_["probabilities"].round(2)
+    array([[0.2, 0.9]])
+    """
 
     trials: int
 
@@ -109,14 +136,41 @@ class Binomial(Counts):
 
 @dataclass(frozen=True)
 class Bernoulli(Binomial):
-    """Zeros and ones: a binomial of one trial."""
+    """Zeros and ones, dense or sparse: a binomial of one trial.
+
+    In a fitted `QEMMixture`, `parameters_` holds `probabilities` (k, d), the chance of a 1 in each column.
+
+    Examples
+    --------
+    >>> from qemspeech import QEMMixture
+    >>> from qemspeech.mixture import Bernoulli
+    >>> model = QEMMixture(Bernoulli(), delta_theta=0, delta_mu=0).fit([[0, 1], [1, 1]])
+    >>> model.parameters_["probabilities"].round(2)
+    array([[0.5, 1. ]])
+    """
 
     trials: int = 1
 
 
 @dataclass(frozen=True)
 class Multinomial(Counts):
-    """Rows of counts with any totals, with parameter `probabilities`. Only sampling needs `trials`."""
+    """Rows of counts with any totals, such as the words of documents, dense or sparse.
+
+    In a fitted `QEMMixture`, `parameters_` holds `probabilities` (k, d), whose rows sum to 1.
+
+    Parameters
+    ----------
+    trials : int, optional
+        The total of a row that `sample` draws. Fitting doesn't need it.
+
+    Examples
+    --------
+    >>> from qemspeech import QEMMixture
+    >>> from qemspeech.mixture import Multinomial
+    >>> model = QEMMixture(Multinomial(), delta_theta=0, delta_mu=0).fit([[1, 3], [1, 5]])
+    >>> model.parameters_["probabilities"].round(2)
+    array([[0.2, 0.8]])
+    """
 
     trials: int | None = None
 
@@ -149,7 +203,18 @@ class Multinomial(Counts):
 
 @dataclass(frozen=True)
 class Exponential(ExponentialFamily):
-    """Waiting times, with parameter `scales`: the means, or inverse rates."""
+    """Waiting times: values from 0.
+
+    In a fitted `QEMMixture`, `parameters_` holds `scales` (k, d): the means, or inverse rates.
+
+    Examples
+    --------
+    >>> from qemspeech import QEMMixture
+    >>> from qemspeech.mixture import Exponential
+    >>> model = QEMMixture(Exponential(), delta_theta=0, delta_mu=0).fit([[0.5], [2.5]])
+    >>> model.parameters_["scales"].round(2)
+    array([[1.5]])
+    """
 
     def statistics(self, x: Array) -> Array:
         return x
@@ -179,7 +244,18 @@ class Exponential(ExponentialFamily):
 
 @dataclass(frozen=True)
 class LogNormal(ExponentialFamily):
-    """Positive values whose logarithms are normal, with their `means` and `variances`."""
+    """Positive values whose logarithms are normal.
+
+    In a fitted `QEMMixture`, `parameters_` holds the `means` and `variances` (k, d) of the logarithms.
+
+    Examples
+    --------
+    >>> from qemspeech import QEMMixture
+    >>> from qemspeech.mixture import LogNormal
+    >>> model = QEMMixture(LogNormal(), delta_theta=0, delta_mu=0).fit([[1], [100]])
+    >>> model.parameters_["means"].round(2)
+    array([[2.3]])
+    """
 
     def statistics(self, x: Array) -> Array:
         logs = np.log(x)

@@ -23,32 +23,56 @@ MAX_SPARSE_SHARE = 0.25  # of entries that are not 0; above it, dense rows are q
 
 
 class ExponentialFamily(ABC):
-    """A base distribution. Subclass it and pass an instance to `QEMMixture`.
+    """A base distribution p(x) = h(x)·exp(η·T(x) − A). Subclass it and pass an instance to `QEMMixture`.
 
-    Parameters are a dict of arrays (k, p). Noise moves each row by less than δμ. An entry named
-    "variances" is treated as a diagonal covariance: it gets the bound δμ·√η, and the thresholds.
+    A subclass must define `statistics`, `log_base`, `natural` and `from_moments`. Its parameters are a dict of
+    arrays (k, p), which the fitted estimator keeps in `parameters_`. Noise moves each row by less than δμ. An entry
+    named "variances" is treated as a diagonal covariance: it gets the bound δμ·√η, and the thresholds.
+
+    Attributes
+    ----------
+    takes_sparse : bool, default=False
+        Whether the methods that take rows also take a `scipy.sparse.csr_array` of them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from qemspeech import QEMMixture
+    >>> from qemspeech.mixture import ExponentialFamily
+    >>> class Geometric(ExponentialFamily):
+    ...     def statistics(self, x):
+    ...         return x
+    ...     def log_base(self, x):
+    ...         return np.zeros(len(x))
+    ...     def natural(self, parameters):
+    ...         means = parameters["means"]
+    ...         return np.log(means / (1 + means)), np.log1p(means).sum(axis=1)
+    ...     def from_moments(self, moments):
+    ...         return {"means": moments}
+    >>> QEMMixture(Geometric(), delta_theta=0, delta_mu=0).fit([[1], [5]]).parameters_
+    {'means': array([[3.]])}
     """
 
     takes_sparse = False
 
     @abstractmethod
     def statistics(self, x: Array) -> Array:
-        """T(x): (n, d) to (n, m)."""
+        """Return the sufficient statistics T(x), (n, m), of the rows `x` (n, d)."""
 
     @abstractmethod
     def log_base(self, x: Array) -> Array:
-        """log h(x), (n,)."""
+        """Return log h(x), (n,), of the rows `x` (n, d)."""
 
     @abstractmethod
     def natural(self, parameters: Components) -> tuple[Array, Array]:
-        """η (k, m) and A (k,)."""
+        """Return η (k, m) and A (k,) for the `parameters` of k components."""
 
     @abstractmethod
     def from_moments(self, moments: Array) -> Components:
-        """The maximum-likelihood parameters for the means (k, m) of T."""
+        """Return the maximum-likelihood parameters, given each component's means (k, m) of T."""
 
     def project(self, parameters: Components) -> Components:
-        """The nearest parameters inside the domain."""
+        """Return the nearest parameters inside the domain."""
         return parameters
 
     def supports(self, x: Array) -> bool:
@@ -56,19 +80,19 @@ class ExponentialFamily(ABC):
         return True
 
     def coordinates(self, x: Array) -> Array:
-        """The space in which the starts measure distances."""
+        """Return the rows `x` (n, d) in the space where the starts measure distances."""
         return x
 
     def prior_moments(self, moments: Array, rows: float) -> Array:
-        """The means (m,) of T that a MAP estimate is drawn to, given those of the data's `rows` rows."""
+        """Return the means (m,) of T that a MAP estimate is drawn to, given those of the data's `rows` rows."""
         return moments
 
     def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
-        """One draw for each row of the parameters."""
+        """Return one drawn row (n, d) for each of the n rows of the `parameters`."""
         raise NotImplementedError(f"{type(self).__name__} doesn't define sample().")
 
     def free_parameters(self, parameters: Components) -> int:
-        """For BIC and AIC."""
+        """Return how many numbers the `parameters` are free to choose, for BIC and AIC."""
         return sum(values.size for values in parameters.values())
 
 
