@@ -3,6 +3,6 @@
 COVARIANCES = ("diag", "full", "tied", "spherical", "soft-kmeans")
 ESTIMATES = ("ml", "map")
 STARTS = ("kmeans", "k-means++", "random", "hac", "cem", "small-em", "q-means")
-NOISES = ("truncated", "l2", "linf")
+NOISES = ("truncated", "l2", "linf", "subsample")
 FEATURES = ("paper", "librosa")
 PRESETS = ("paper", "robust")

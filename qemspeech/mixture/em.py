@@ -10,32 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.families.family import Family
-from qemspeech.mixture.noise import noisy_step
-from qemspeech.mixture.options import NO_NOISE
+from qemspeech.mixture.options import EXACT_STEPS
+from qemspeech.mixture.sampled import SampledStepper
 from qemspeech.mixture.state import Mixture
-from qemspeech.mixture.steps import Problem, constrained, e_step, log_likelihood, log_prior, m_step
+from qemspeech.mixture.stepping import Count, Distance, Stepper, TruncatedStepper
+from qemspeech.mixture.steps import Problem, constrained, log_prior
+from qemspeech.mixture.subsample import SubsampleStepper
 
-
-class Distance(NamedTuple):
-    """The three norms that the paper bounds, the last two at their largest over the components."""
-
-    weights: float = 0.0
-    means: float = 0.0
-    covariances: float = 0.0
-
-    @classmethod
-    def between(cls, family: Family, first: Mixture, second: Mixture) -> Distance:
-        weights = math.dist(first.weights.tolist(), second.weights.tolist())
-        return cls(weights, *family.distances(first.components, second.components))
+STEPPERS = {"truncated": TruncatedStepper, "l2": SampledStepper, "linf": SampledStepper, "subsample": SubsampleStepper}
 
 
 class Iteration(NamedTuple):
-    """A model's mean log-likelihood, that plus its log-prior per row, and the noise that went into it."""
+    """A model's mean log-likelihood, that plus its log-prior per row, and the noise and cost that went into it."""
 
     log_likelihood: float
     objective: float
     error: Distance
+    counts: dict[str, Count]
 
 
 @dataclass(frozen=True)
@@ -75,28 +66,23 @@ def run_em(
     `observe` is called after each step, with its number and the history so far.
     """
     family, options = problem.family, problem.options
-    mixture, error = start, Distance()
-    statistics = e_step(problem.rows, family, mixture)
-    history = [_assess(problem, mixture, statistics.log_likelihood, error)]
+    mixture, stepper = start, stepper_for(problem, rng)
+    history = [_assess(stepper, mixture, Distance(), last=False)]
     for step in range(1, options.max_iter + 1):
         # As in scikit-learn, which the paper ran on, the step after the small change is still taken.
         converged, previous = abs(history[-1].objective - previous) < options.tol, history[-1].objective
-        updated = exact = m_step(problem, statistics.sums)
-        if options.noisy:
-            updated = noisy_step(problem, mixture, statistics.sums, exact, rng)
-            error = Distance.between(family, updated, exact)
+        updated, error = stepper.step(mixture)
         mixture = constrained(family, updated)
-        if converged or step == options.max_iter:
-            total = log_likelihood(problem.rows, family, mixture)
-        else:
-            statistics = e_step(problem.rows, family, mixture)
-            total = statistics.log_likelihood
-        history.append(_assess(problem, mixture, total, error))
+        history.append(_assess(stepper, mixture, error, last=converged or step == options.max_iter))
         if observe:
             observe(step, history)
         if converged:
             return Run(start, mixture, history, converged=True)
     return Run(start, mixture, history, converged=False)
+
+
+def stepper_for(problem: Problem, rng: np.random.Generator) -> Stepper:
+    return (STEPPERS[problem.options.noise] if problem.options.noisy else Stepper)(problem, rng)
 
 
 def best(runs: Sequence[Run]) -> Run:
@@ -107,16 +93,17 @@ def drift(problem: Problem, run: Run) -> Distance:
     """How far `run` ended from EM with the same start, thresholds and number of steps, but no noise."""
     if not problem.options.noisy:
         return Distance()
-    options = replace(problem.options, **NO_NOISE, tol=0.0, max_iter=run.n_iter)
+    options = replace(problem.options, **EXACT_STEPS, tol=0.0, max_iter=run.n_iter)
     exact = run_em(replace(problem, options=options), run.start, np.random.default_rng(0))
     return Distance.between(problem.family, run.mixture, exact.mixture)
 
 
-def _assess(problem: Problem, mixture: Mixture, total: float, error: Distance) -> Iteration:
+def _assess(stepper: Stepper, mixture: Mixture, error: Distance, *, last: bool) -> Iteration:
+    problem, total = stepper.problem, stepper.visit(mixture, last=last)
     weight = problem.rows.weight
     if not math.isfinite(total):
         raise ParameterError(
             "The likelihood overflowed. Scale the data to about unit variance, and keep the noise and the "
             "thresholds to the data's scale."
         )
-    return Iteration(total / weight, (total + log_prior(problem, mixture)) / weight, error)
+    return Iteration(total / weight, (total + log_prior(problem, mixture)) / weight, error, stepper.take_counts())

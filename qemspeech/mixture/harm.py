@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.em import Run, run_em
-from qemspeech.mixture.options import CLASSICAL, NO_NOISE, NO_THRESHOLDS
+from qemspeech.mixture.options import EXACT_STEPS, NO_THRESHOLDS
 from qemspeech.mixture.sampling import SAMPLE_ROWS, representative_sample
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem, posteriors
@@ -42,12 +43,14 @@ def noise_complaint(problem: Problem, run: Run) -> str | None:
     if not run.n_iter or not (options.noisy or thresholded):
         return None
     judge = _Judge(problem, run.start)
-    quiet = judge.refit(NO_NOISE) if options.noisy else run.mixture
-    classical = judge.refit(CLASSICAL) if thresholded else quiet
+    quiet = judge.refit(EXACT_STEPS) if options.noisy else run.mixture
+    classical = judge.refit(EXACT_STEPS | NO_THRESHOLDS) if thresholded else quiet
 
     noise = f"noise (delta_mu={options.delta_mu:g}, delta_theta={options.delta_theta:g})"
     thresholds = f"thresholds (sigma_floor={options.sigma_floor:g}, kappa_max={options.kappa_max})"
     less_noise = 'Set delta_mu="auto" and delta_theta="auto", or lower them.'
+    if options.noise == "subsample":
+        noise, less_noise = f"noise of subsampling (rows={options.rows})", "Raise rows."
     no_thresholds = "Set sigma_floor=0 and kappa_max=None."
     complaints = []
     if by_noise := judge.harm(run.mixture, quiet):
@@ -70,7 +73,7 @@ class _Judge:
         self.rows = problem.rows.sample(SAMPLE_ROWS, self.rng)
         self.weights = (np.ones(self.rows.n) if self.rows.weights is None else self.rows.weights) / self.rows.weight
 
-    def refit(self, changes: dict[str, float | None]) -> Mixture | None:
+    def refit(self, changes: dict[str, Any]) -> Mixture | None:
         """None if EM can't do without the noise or the thresholds."""
         problem = self.problem.with_options(**changes, tol=max(self.problem.options.tol, LEAST_TOL))
         try:

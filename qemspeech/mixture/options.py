@@ -21,6 +21,7 @@ class FitOptions:
     tol: float = 7e-3
     max_iter: int = 70
     noise: str = "truncated"
+    rows: int = 10_000  # of a subsample
     delta_theta: float = 0.038
     delta_mu: float = 0.5
     eta: float = 10.0
@@ -32,7 +33,7 @@ class FitOptions:
         require_choice("estimate", self.estimate, ESTIMATES)
         require_choice("init", self.init, STARTS)
         require_choice("noise", self.noise, NOISES)
-        for name, least in ("components", 1), ("n_init", 1), ("max_iter", 0):
+        for name, least in ("components", 1), ("n_init", 1), ("max_iter", 0), ("rows", 1):
             require_number(name, getattr(self, name), least, whole=True)
         for name in "tol", "delta_theta", "delta_mu", "sigma_floor", "reg_covar":
             require_number(name, getattr(self, name), 0)
@@ -44,7 +45,7 @@ class FitOptions:
 
     @property
     def noisy(self) -> bool:
-        return self.delta_theta > 0 or self.delta_mu > 0
+        return self.delta_theta > 0 or self.delta_mu > 0 or self.noise == "subsample"
 
     @property
     def thresholded(self) -> bool:
@@ -59,6 +60,8 @@ class FitOptions:
 NO_NOISE: dict[str, Any] = {"delta_theta": 0.0, "delta_mu": 0.0}
 NO_THRESHOLDS: dict[str, Any] = {"sigma_floor": 0.0, "kappa_max": None}
 CLASSICAL = NO_NOISE | NO_THRESHOLDS
+# A subsample ignores the deltas, so turning it off takes more.
+EXACT_STEPS: dict[str, Any] = NO_NOISE | {"noise": "truncated"}
 
 
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:

@@ -113,6 +113,10 @@ class Rows:
     def take(self, indices: Array) -> Rows:
         return Rows(_in_memory(self.x[indices]), None if self.weights is None else self.weights[indices])
 
+    def reweighted(self, weights: Array) -> Rows:
+        """The same rows in memory, under other weights."""
+        return Rows(_in_memory(self.x), weights)
+
     @property
     def usable(self) -> int:
         """How many rows have a positive weight."""
@@ -121,6 +125,10 @@ class Rows:
     @cached_property
     def weight(self) -> float:
         return float(self.n if self.weights is None else self.weights.sum())
+
+    @cached_property
+    def running_weights(self) -> Array:
+        return np.cumsum(np.ones(self.n) if self.weights is None else self.weights)
 
     @cached_property
     def summary(self) -> Summary:

@@ -19,7 +19,8 @@ def representative_sample(problem: Problem, rng: np.random.Generator) -> Rows:
     """All the rows if they are few. Otherwise a uniform sample, and every row that is too important to miss."""
     rows = problem.rows
     size = max(SAMPLE_ROWS, SAMPLE_ROWS_PER_COMPONENT * problem.options.components)
-    if rows.usable <= size:
+    # A subsampled fit would lose the outlying rows at its first step, so it needn't look for them.
+    if rows.usable <= size or problem.options.noise == "subsample":
         return rows.sample(size, rng)
     chosen = rows.choose(size, rng)
     sample = rows.take(chosen)

@@ -72,10 +72,7 @@ def e_step(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | N
     kernel = family.kernel(mixture, rows.dtype)
 
     def of_block(block: Block) -> Statistics:
-        if distort is None:
-            shares, shared = kernel.relative_log_joints(block)
-        else:
-            shares, shared = distort(block, kernel.log_joints(block)), 0.0
+        shares, shared = _log_joints(kernel, block, distort)
         total = shared + _weighted_total(block, softmax_in_place(shares))
         # Weights may be of any size, so they multiply in float64.
         return Statistics(kernel.sums(block, shares if block.weights is None else shares * block.weights), total)
@@ -83,15 +80,20 @@ def e_step(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | N
     return rows.total(of_block)
 
 
-def log_likelihood(rows: Rows, family: Family, mixture: Mixture) -> float:
+def log_likelihood(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | None = None) -> float:
     """The total that `e_step` finds, for half the work."""
     kernel = family.kernel(mixture, rows.dtype)
 
     def of_block(block: Block) -> float:
-        logits, shared = kernel.relative_log_joints(block)
+        logits, shared = _log_joints(kernel, block, distort)
         return shared + _weighted_total(block, exponentiate_in_place(logits)[1])
 
     return rows.total(of_block)
+
+
+def _log_joints(kernel: Kernel, block: Block, distort: Distortion | None) -> tuple[Array, float]:
+    """Log-joints (k, n), and the total of any term that all components share and that they leave out."""
+    return kernel.relative_log_joints(block) if distort is None else (distort(block, kernel.log_joints(block)), 0.0)
 
 
 def _weighted_total(block: Block, values: Array) -> float:

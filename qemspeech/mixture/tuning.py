@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.em import best, run_em
-from qemspeech.mixture.noise import noisy_step
+from qemspeech.mixture.em import best, run_em, stepper_for
 from qemspeech.mixture.options import NO_NOISE
 from qemspeech.mixture.sampling import representative_sample
 from qemspeech.mixture.state import Mixture
@@ -48,13 +47,13 @@ class _Step:
 
     def __init__(self, problem: Problem, mixture: Mixture) -> None:
         self.problem, self.mixture = problem, mixture
-        self.sums = e_step(problem.rows, problem.family, mixture).sums
-        self.exact = m_step(problem, self.sums)
-        self.objective = _objective(problem, self.exact)
+        self.objective = _objective(problem, m_step(problem, e_step(problem.rows, problem.family, mixture).sums))
 
     def stays_within(self, tolerance: float, deltas: Mapping[str, float]) -> bool:
-        noisy, rng = self.problem.with_options(**deltas), np.random.default_rng(0)
-        models = (noisy_step(noisy, self.mixture, self.sums, self.exact, rng) for _ in range(DRAWS))
+        noisy = self.problem.with_options(**deltas)
+        stepper = stepper_for(noisy, np.random.default_rng(0))
+        stepper.visit(self.mixture)
+        models = (stepper.step(self.mixture)[0] for _ in range(DRAWS))
         return all(abs(_objective(noisy, model) - self.objective) < tolerance for model in models)
 
 

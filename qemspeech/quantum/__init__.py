@@ -7,7 +7,8 @@ from qemspeech.quantum.amplitude import (
     steps_for,
 )
 from qemspeech.quantum.estimate import Estimate
-from qemspeech.quantum.forms import estimate_quadratic_form, estimate_responsibilities
+from qemspeech.quantum.forms import estimate_quadratic_form
+from qemspeech.quantum.gaussians import estimate_log_likelihood, estimate_responsibilities
 from qemspeech.quantum.logdet import estimate_log_det
 from qemspeech.quantum.measures import eta, kappa, mu, mu_frobenius, mu_of_outer_products
 from qemspeech.quantum.runtime import CostInputs, IterationCost, iteration_cost
@@ -19,6 +20,7 @@ __all__ = [
     "IterationCost",
     "estimate_amplitude",
     "estimate_log_det",
+    "estimate_log_likelihood",
     "estimate_norm",
     "estimate_quadratic_form",
     "estimate_responsibilities",

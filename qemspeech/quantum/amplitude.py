@@ -15,23 +15,58 @@ from numpy.typing import ArrayLike
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
-from qemspeech.quantum.estimate import Estimate, require_failure_rate, require_positive
+from qemspeech.quantum.estimate import COARSEST_ERROR, Estimate, require_failure_rate, require_positive, usable_error
 
 SUCCESS = 8 / math.pi**2
-# This many grid points per repeat from a = 0 and a = 1, under 1e-4 of the medians see a draw wrap round.
-FOLD_MARGIN = 3000
+# This many grid points times √repeats from a = 0 and a = 1, draws that wrap round change the median's
+# distribution by under 1e-4.
+FOLD_MARGIN = 500
+TABLE_CELLS = 4096
+FAR_TAIL = 0.11  # whatever f is, less than this lies beyond the two nearest outcomes on either side
 
 
 def steps_for(error: ArrayLike) -> Array:
-    """The least even M with π/M + π²/M² ≤ `error`, which bounds the error at any amplitude."""
+    """How many steps of amplitude estimation reach an error, whatever the amplitude.
+
+    Parameters
+    ----------
+    error : float or array_like
+        The absolute error allowed in a probability.
+
+    Returns
+    -------
+    ndarray
+        The least even M with π/M + π²/M² ≤ `error`, for each entry.
+
+    Examples
+    --------
+    >>> int(steps_for(0.01))
+    318
+    """
     require_positive("error", error)
-    wanted = np.asarray(error, dtype=float)
+    wanted = np.minimum(error, COARSEST_ERROR, dtype=float)
     return 2 * np.ceil(np.pi * (1 + np.sqrt(1 + 4 * wanted)) / (4 * wanted))
 
 
 @cache
 def repeats_for(failure: float) -> int:
-    """The least odd number of runs whose median misses the error bound with probability ≤ `failure`."""
+    """How many runs of amplitude estimation make their median reliable.
+
+    Parameters
+    ----------
+    failure : float
+        The probability, between 0 and 1, with which the median may miss the error bound.
+
+    Returns
+    -------
+    int
+        The least odd number of runs that is enough.
+
+    Examples
+    --------
+    >>> repeats_for(0.01)
+    11
+    """
     require_failure_rate(failure)
     repeats = 1
     while failure < sum(
@@ -44,9 +79,32 @@ def repeats_for(failure: float) -> int:
 def estimate_amplitude(
     probability: ArrayLike, *, steps: ArrayLike, repeats: int = 1, rng: np.random.Generator
 ) -> Estimate:
-    """The median of `repeats` runs of `steps` steps, for each entry of `probability`.
+    """Draw what amplitude estimation would measure for each probability.
 
     One run is within 2π√(a(1 − a))/M + π²/M² of a with probability at least 8/π².
+
+    Parameters
+    ----------
+    probability : array_like
+        The true values a, from 0 to 1.
+    steps : int or array_like
+        M, the Grover steps of one run. `steps_for` chooses it.
+    repeats : int
+        An odd number of runs. `repeats_for` chooses it.
+    rng : numpy.random.Generator
+        Draws the outcome.
+
+    Returns
+    -------
+    Estimate
+        The median of the runs for each entry, and steps × repeats.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> estimate = estimate_amplitude(0.3, steps=1000, repeats=11, rng=rng)
+    >>> round(float(estimate.value), 2), estimate.queries
+    (0.3, 11000)
     """
     a, m = np.broadcast_arrays(np.asarray(probability, dtype=float), np.asarray(steps, dtype=float))
     if not np.all((a >= 0) & (a <= 1)):
@@ -57,9 +115,8 @@ def estimate_amplitude(
     peak = np.arcsin(np.sqrt(a.ravel())) * (m / np.pi)
 
     # Away from the folds of sin² the median outcome is the outcome at the median quantile: one draw.
-    middle = (repeats + 1) / 2
-    values = _outcome(peak, m, rng.beta(middle, middle, size=peak.shape))
-    folded = np.flatnonzero(np.minimum(peak, m / 2 - peak) < FOLD_MARGIN * repeats)
+    values = _outcome(peak, m, _median_quantiles(repeats, peak.size, rng))
+    folded = np.flatnonzero(np.minimum(peak, m / 2 - peak) < FOLD_MARGIN * math.sqrt(repeats))
     if repeats > 1 and folded.size:
         quantiles = rng.random(folded.size * repeats)
         runs = _outcome(peak[folded].repeat(repeats), m[folded].repeat(repeats), quantiles)
@@ -70,9 +127,34 @@ def estimate_amplitude(
 def estimate_norm(
     norm: ArrayLike, *, bound: float, error: float, failure: float = 0.01, rng: np.random.Generator
 ) -> Estimate:
-    """Norms, each at most `bound`, to relative `error`."""
+    """Draw what amplitude estimation would measure for each norm.
+
+    Parameters
+    ----------
+    norm : array_like
+        The true norms.
+    bound : float
+        A known limit that no norm exceeds.
+    error : float
+        The relative error allowed.
+    failure : float
+        The probability, for each result, of missing `error`.
+    rng : numpy.random.Generator
+        Draws the outcome.
+
+    Returns
+    -------
+    Estimate
+        The measured norms, and the Grover steps of the costliest.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> round(float(estimate_norm(3.0, bound=10, error=1e-3, rng=rng).value), 1)
+    3.0
+    """
     require_positive("bound", bound)
-    require_positive("error", error)
+    error = usable_error(error)
     amplitude = np.asarray(norm, dtype=float) / bound
     # The measured angle is off by at most π/M, and so is its sine. M is the power of two that a doubling
     # search would reach: one fitted to the true norm would put that norm on the grid of outcomes.
@@ -81,8 +163,34 @@ def estimate_norm(
     return Estimate(bound * np.sqrt(squared.value), squared.queries)
 
 
+def _median_quantiles(repeats: int, size: int, rng: np.random.Generator) -> Array:
+    """Medians of `repeats` uniform draws. Ulrich's method for a symmetric beta is several times as fast as NumPy's."""
+    if repeats == 1:
+        return rng.random(size)
+    radius, turn = rng.random((2, size), np.float32)
+    return 0.5 + 0.5 * np.sqrt(1 - radius ** (2 / repeats)) * np.cos(2 * np.pi * turn)
+
+
 def _outcome(peak: Array, steps: Array, quantile: Array) -> Array:
-    """sin²(πy/M) at the given quantile of the unwrapped y."""
+    """sin²(πy/M) at the given quantile of the unwrapped y. A table settles the draws that aren't close calls."""
+    y = np.floor(peak)
+    lead = quantile - _shares_up_to_peak()[((peak - y) * TABLE_CELLS).astype(np.intp)]
+    y += lead >= 0
+    unsure = np.flatnonzero((np.abs(lead) < 2 / TABLE_CELLS) | (np.abs(quantile - 0.5) > 0.5 - FAR_TAIL))
+    if unsure.size:
+        y[unsure] = _unwrapped(peak[unsure], quantile[unsure].astype(float))
+    return np.sin(y * (np.pi / steps)) ** 2
+
+
+@cache
+def _shares_up_to_peak() -> Array:
+    """P(y ≤ peak) at the middle of each cell of f. Within a cell it moves by under 2/TABLE_CELLS."""
+    fraction = (np.arange(TABLE_CELLS) + 0.5) / TABLE_CELLS
+    return ((np.sin(np.pi * fraction) / np.pi) ** 2 * trigamma(fraction)).astype(np.float32)
+
+
+def _unwrapped(peak: Array, quantile: Array) -> Array:
+    """The given quantile of y."""
     below = np.floor(peak)
     fraction = np.clip(peak - below, 1e-12, 1 - 1e-12)
     mass = (np.sin(np.pi * np.minimum(fraction, 1 - fraction)) / np.pi) ** 2
@@ -100,7 +208,7 @@ def _outcome(peak: Array, steps: Array, quantile: Array) -> Array:
     distance = np.maximum(np.floor(1 / tail + 0.5 - gap), 1)
     distance -= trigamma(distance + gap) < tail
     y[far] += np.where(rightward, distance, -distance)
-    return np.sin(y * (np.pi / steps)) ** 2
+    return y
 
 
 def trigamma(x: Array) -> Array:

@@ -8,9 +8,26 @@ from numpy.typing import ArrayLike
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 
+FINEST_ERROR, COARSEST_ERROR = 1e-100, 1e100  # their squares are still floats
+
 
 class Estimate(NamedTuple):
-    """A sampled result, and the shots or oracle queries that one entry (or one vector) of it took."""
+    """A sampled result and its cost.
+
+    Parameters
+    ----------
+    value : ndarray
+        The result.
+    queries : int
+        What the costliest entry or vector took: shots for tomography, matrix-vector products for a
+        log-determinant, and otherwise Grover steps, each of which calls the oracle twice.
+
+    Examples
+    --------
+    >>> value, queries = Estimate(np.array([0.5]), 64)
+    >>> queries
+    64
+    """
 
     value: Array
     queries: int
@@ -19,6 +36,14 @@ class Estimate(NamedTuple):
 def require_positive(name: str, value: ArrayLike) -> None:
     if not np.all(np.isfinite(value) & np.greater(value, 0)):
         raise ParameterError(f"{name} must be positive and finite, got {value!r}.")
+
+
+def usable_error(error: float) -> float:
+    """`error`, lowered to where a larger one changes nothing. One whose cost can't be counted is refused."""
+    require_positive("error", error)
+    if error < FINEST_ERROR:
+        raise ParameterError(f"An error of {error:.3g} is too fine to simulate. Allow at least {FINEST_ERROR:g}.")
+    return min(error, COARSEST_ERROR)
 
 
 def require_failure_rate(failure: float) -> None:

@@ -102,25 +102,105 @@ class MatrixMeasures:
 
 
 def kappa(matrix: ArrayLike) -> float:
-    """The largest singular value over the smallest non-zero one."""
+    """The condition number κ of a matrix.
+
+    Parameters
+    ----------
+    matrix : array_like (n, d)
+        Finite, and not all zero.
+
+    Returns
+    -------
+    float
+        The largest singular value over the smallest non-zero one.
+
+    Examples
+    --------
+    >>> kappa([[4, 0], [0, 1]])
+    4.0
+    """
     return MatrixMeasures(matrix).kappa
 
 
 def mu(matrix: ArrayLike) -> float:
-    """min(‖M‖_F, √(s₂ₚ(M)·s₂₍₁₋ₚ₎(Mᵀ))) over p = 0, 0.1 … 1, with M scaled to ‖M‖₂ = 1."""
+    """The factor μ that quantum linear algebra pays for a matrix.
+
+    Parameters
+    ----------
+    matrix : array_like (n, d)
+        Finite, and not all zero.
+
+    Returns
+    -------
+    float
+        min(‖M‖_F, √(s₂ₚ(M)·s₂₍₁₋ₚ₎(Mᵀ))) over p = 0, 0.1 … 1, with M scaled to ‖M‖₂ = 1.
+
+    Examples
+    --------
+    >>> mu(np.eye(4))
+    1.0
+    """
     return MatrixMeasures(matrix).mu
 
 
 def mu_frobenius(matrix: ArrayLike) -> float:
-    """The first term of μ alone: ‖M‖_F/‖M‖₂."""
+    """The first term of μ alone.
+
+    Parameters
+    ----------
+    matrix : array_like (n, d)
+        Finite, and not all zero.
+
+    Returns
+    -------
+    float
+        ‖M‖_F/‖M‖₂.
+
+    Examples
+    --------
+    >>> mu_frobenius(np.eye(4))
+    2.0
+    """
     return MatrixMeasures(matrix).mu_frobenius
 
 
 def mu_of_outer_products(matrix: ArrayLike) -> float:
-    """μ(V′), where row i of V′ is vec(vᵢvᵢᵀ), without building that n × d² matrix."""
+    """μ(V′), where row i of V′ is vec(vᵢvᵢᵀ), without building that n × d² matrix.
+
+    Parameters
+    ----------
+    matrix : array_like (n, d)
+        Finite, and not all zero.
+
+    Returns
+    -------
+    float
+        What `mu` would return for V′.
+
+    Examples
+    --------
+    >>> round(mu_of_outer_products(np.eye(3)), 6)
+    1.0
+    """
     return MatrixMeasures(matrix).mu_of_outer_products
 
 
 def eta(matrix: ArrayLike) -> float:
-    """The largest squared row norm, once the shortest non-zero row has norm 1."""
+    """The spread η of a matrix's row norms.
+
+    Parameters
+    ----------
+    matrix : array_like (n, d)
+        Finite, and not all zero.
+
+    Returns
+    -------
+    float
+        The largest squared row norm, once the shortest non-zero row has norm 1.
+
+    Examples
+    --------
+    >>> eta([[2, 0], [0, 6]])
+    9.0
+    """
     return MatrixMeasures(matrix).eta

@@ -9,19 +9,61 @@ from numpy.typing import ArrayLike
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
-from qemspeech.quantum.estimate import Estimate, require_positive
+from qemspeech.quantum.estimate import Estimate, usable_error
 
 MAX_SHOTS = 2**62  # NumPy counts draws in 64-bit integers
 
 
 def l2_tomography(state: ArrayLike, *, error: float, rng: np.random.Generator) -> Estimate:
-    """Unit vectors within `error` of `state` (..., d) in the ℓ2 norm, from twice 36·d·ln d/error² shots."""
+    """Read out real unit vectors, to within an error in the ℓ2 norm.
+
+    Parameters
+    ----------
+    state : array_like (..., d)
+        Unit vectors.
+    error : float
+        The error allowed in the ℓ2 norm.
+    rng : numpy.random.Generator
+        Draws the outcome.
+
+    Returns
+    -------
+    Estimate
+        The measured unit vectors, and the shots for one: two rounds of 36·d·ln d/error².
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> l2_tomography([0.6, -0.8], error=1e-3, rng=rng).value.round(2).tolist()
+    [0.6, -0.8]
+    """
     vectors = _unit_vectors(state)
     return _measure(vectors, vectors.shape[-1], error, rng)
 
 
 def linf_tomography(state: ArrayLike, *, error: float, rng: np.random.Generator) -> Estimate:
-    """Unit vectors within `error` of `state` (..., d) in every entry, from twice 36·ln d/error² shots."""
+    """Read out real unit vectors, to within an error in every entry.
+
+    Parameters
+    ----------
+    state : array_like (..., d)
+        Unit vectors.
+    error : float
+        The error allowed in every entry.
+    rng : numpy.random.Generator
+        Draws the outcome.
+
+    Returns
+    -------
+    Estimate
+        The measured unit vectors, and the shots for one: two rounds of 36·ln d/error².
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> linf_tomography([0.6, -0.8], error=1e-3, rng=rng).value.round(2).tolist()
+    [0.6, -0.8]
+    """
     return _measure(_unit_vectors(state), 1, error, rng)
 
 
@@ -34,7 +76,7 @@ def _unit_vectors(state: ArrayLike) -> Array:
 
 
 def _measure(vectors: Array, shot_factor: int, error: float, rng: np.random.Generator) -> Estimate:
-    require_positive("error", error)
+    error = usable_error(error)
     d = vectors.shape[-1]
     wanted = 36 * shot_factor * math.log(max(d, 2)) / error / error
     if wanted > MAX_SHOTS:

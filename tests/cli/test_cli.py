@@ -30,7 +30,7 @@ def test_the_defaults_in_the_help_are_the_real_ones():
         if option.name in defaults and (shown := re.search(r"\[default: (.+)\]", option.help)):
             assert option.type(shown[1]) == defaults[option.name]
             checked += 1
-    assert checked == 16
+    assert checked == 17
 
 
 @pytest.mark.parametrize(

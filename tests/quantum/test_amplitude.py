@@ -51,6 +51,16 @@ def test_the_one_draw_median_has_the_distribution_of_the_median(a):
     np.testing.assert_allclose(sampled_cdf(a, steps, repeats), median, atol=0.005)
 
 
+@pytest.mark.parametrize("repeats", [3, 25])
+@pytest.mark.parametrize("fraction", [0.3, 0.5])
+def test_wrapping_round_hardly_matters_beyond_the_margin(repeats, fraction):
+    steps, below = 100_000, int(amplitude.FOLD_MARGIN * np.sqrt(repeats)) + 1
+    distance = (np.arange(steps) - below - fraction) / steps
+    wrapped = folded_cdf(np.sin(steps * np.pi * distance) ** 2 / (steps * np.sin(np.pi * distance)) ** 2)[below]
+    unwrapped = (np.sin(np.pi * fraction) / np.pi) ** 2 * special.polygamma(1, fraction)
+    assert np.ptp(stats.binom.sf(repeats // 2, repeats, [wrapped, unwrapped])) < 1e-4
+
+
 @pytest.mark.parametrize("steps", [7, 100, 10**9])
 def test_one_run_meets_its_guarantee(steps):
     rng = np.random.default_rng(1)
@@ -87,3 +97,16 @@ def test_trigamma_is_scipys():
 def test_bad_arguments_are_refused(bad):
     with pytest.raises(ValueError, match=r"probabilities|steps"):
         estimate_amplitude(**{"probability": 0.5, "steps": 8} | bad, rng=np.random.default_rng(0))
+
+
+def test_the_table_changes_no_outcome():
+    rng = np.random.default_rng(4)
+    peak, quantile, steps = rng.uniform(400, 500, 10 * TRIALS), rng.random(10 * TRIALS), np.array(10_000)
+    exact = np.sin(amplitude._unwrapped(peak, quantile) * np.pi / steps) ** 2
+    np.testing.assert_allclose(amplitude._outcome(peak, steps, quantile), exact, atol=1e-9)
+
+
+@pytest.mark.parametrize("repeats", [3, 23])
+def test_the_median_quantile_is_beta_distributed(repeats):
+    draws, middle = amplitude._median_quantiles(repeats, TRIALS, np.random.default_rng(5)), (repeats + 1) / 2
+    assert stats.kstest(draws, stats.beta(middle, middle).cdf).pvalue > 0.01

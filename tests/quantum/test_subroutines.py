@@ -86,3 +86,42 @@ def test_the_normal_limit_agrees_with_drawn_probes(monkeypatch):
 def test_an_indefinite_matrix_is_refused():
     with pytest.raises(ValueError, match="positive definite"):
         quantum.estimate_log_det([[1, 2], [2, 1]], error=0.1, rng=np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("error", [logdet.COARSEST_CUT, 1e-6])
+@pytest.mark.parametrize("low", [0.9, 0.02, 1e-4])
+def test_the_cut_series_is_numpys(low, error):
+    x = np.geomspace(low * 1.01, 0.99, 200)
+    values, degree = logdet.chebyshev_log(x, np.array([low]), error)
+    series = np.polynomial.Chebyshev.interpolate(np.log, 1500, (low, 1)).truncate(int(degree[0]) + 1)
+    shortfall = np.abs(series(x) - np.log(x)).max()
+    assert shortfall < error and np.abs(values - series(x)).max() < shortfall / 100 + 1e-10
+
+
+def test_the_log_likelihood_meets_its_guarantee():
+    rng = np.random.default_rng(5)
+    x, means, weights = rng.normal(size=(50, 3)), rng.normal(size=(2, 3)), np.array([0.3, 0.7])
+    covariances = [positive_definite(rng, 3, 0.01, 2) for _ in means]
+    logs = [stats.multivariate_normal(*pair).logpdf(x) for pair in zip(means, covariances, strict=True)]
+    exact = special.logsumexp(np.log(weights) + np.transpose(logs), axis=1).mean()
+    values = [quantum.estimate_log_likelihood(x, weights, means, covariances, error=0.01, rng=rng) for _ in range(100)]
+    errors = np.abs([each.value - exact for each in values])
+    assert errors.max() <= 0.01 and errors.mean() > 1e-5
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda **options: quantum.l2_tomography([0.6, 0.8], **options),
+        lambda **options: quantum.estimate_norm(1, bound=2, **options),
+        lambda **options: quantum.estimate_log_det([[2, 1], [1, 2]], **options),
+        lambda **options: quantum.estimate_quadratic_form([1, 2], np.eye(2), **options),
+        lambda **options: quantum.estimate_responsibilities([[0]], [0.5, 0.5], [[0], [1]], [[1], [2]], **options),
+        lambda **options: quantum.estimate_log_likelihood([[0]], [0.5, 0.5], [[0], [1]], [[1], [2]], **options),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_an_extreme_error_gives_a_result_or_a_refusal(call):
+    assert np.isfinite(call(error=1e300, rng=np.random.default_rng(0)).value).all()
+    with pytest.raises(ValueError, match="too fine"):
+        call(error=1e-200, rng=np.random.default_rng(0))

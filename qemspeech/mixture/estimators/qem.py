@@ -26,7 +26,8 @@ LARGEST_DELTA_THETA = 1.0
 
 class BaseQEM(BaseMixture):
     _init_names = (*STARTS, "random_from_data")
-    _convergence_hint = " Noise keeps the likelihood moving, so a noisy fit needs a larger tol or smaller deltas."
+    _convergence_hint = " Noise keeps the likelihood moving, so a noisy fit needs a larger tol or less noise."
+    noise, rows = "truncated", FitOptions.rows  # for pickles made without these parameters
 
     @abstractmethod
     def _scale_complaint(self, problem: Problem) -> str | None: ...
@@ -36,10 +37,10 @@ class BaseQEM(BaseMixture):
         """The size from which noise would swamp the parameters."""
 
     def _options(self, **more: Any) -> FitOptions:
-        """The settings, with 0 for a delta that is yet to be chosen."""
-        names = "estimate", "delta_theta", "delta_mu", "eta", "sigma_floor", "kappa_max"
+        """The settings, with 0 for a delta that is yet to be chosen, or that a subsample has no use for."""
+        names = "estimate", "delta_theta", "delta_mu", "eta", "sigma_floor", "kappa_max", "noise", "rows"
         given = {name: getattr(self, name) for name in names} | dict.fromkeys(self._automatic(), 0.0)
-        return super()._options(**given, **more)
+        return super()._options(**given | (NO_NOISE if self.noise == "subsample" else {}), **more)
 
     def _automatic(self) -> list[str]:
         """The names of the deltas that are "auto"."""
@@ -47,7 +48,7 @@ class BaseQEM(BaseMixture):
         for name, word in words.items():
             if word != "auto":
                 raise ParameterError(f"The '{name}' parameter must be a number of at least 0, or 'auto'. Got {word!r}.")
-        return list(words)
+        return [] if self.noise == "subsample" else list(words)
 
     def _fit(self, problem: Problem, resumed: Mixture | None) -> Run:
         seed = self._seed()

@@ -39,8 +39,11 @@ class QEMGaussianMixture(BaseQEM, BaseGaussianMixture):
         Eigenvalues of a covariance are raised to this.
     kappa_max : float or None, default=50
         They are also raised to the largest over this.
-    noise : {"truncated", "l2", "linf"}, default="truncated"
-        The paper's stand-in, or the quantum subroutines sampled with either tomography.
+    noise : {"truncated", "l2", "linf", "subsample"}, default="truncated"
+        The paper's stand-in; the quantum subroutines, sampled with either tomography; or classical steps on rows
+        drawn at random, which ignore the deltas.
+    rows : int, default=10000
+        How many rows "subsample" draws for each step.
     estimate : {"ml", "map"}, default="ml"
         Maximum likelihood, or maximum a posteriori with the priors below.
     beta : float, default=1
@@ -101,6 +104,7 @@ class QEMGaussianMixture(BaseQEM, BaseGaussianMixture):
         sigma_floor: float = 0.07,
         kappa_max: float | None = 50.0,
         noise: str = "truncated",
+        rows: int = 10_000,
         estimate: str = "ml",
         beta: float = 1.0,
         weight_concentration_prior: ArrayLike | None = None,
@@ -119,7 +123,7 @@ class QEMGaussianMixture(BaseQEM, BaseGaussianMixture):
         return gaussian_problem(
             rows,
             self._covariance(),
-            self._options(noise=self.noise),
+            self._options(),
             concentration=self.weight_concentration_prior,
             mean=self.mean_prior,
             strength=self.mean_precision_prior,

@@ -18,7 +18,7 @@ from qemspeech.mixture.families.exponential import VARIANCES, ExponentialCompone
 from qemspeech.mixture.families.family import Family
 from qemspeech.mixture.families.priors import DEFAULT_STRENGTH, dirichlet_prior
 from qemspeech.mixture.fit import scale_complaint
-from qemspeech.mixture.options import FitOptions, require_number
+from qemspeech.mixture.options import FitOptions, require_choice, require_number
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem
@@ -43,6 +43,10 @@ class QEMMixture(BaseQEM):
         whose noise moves the mean log-likelihood by less than `tol`.
     eta, sigma_floor, kappa_max, reg_covar
         As in `QEMGaussianMixture`. They act only on a parameter named "variances".
+    noise : {"truncated", "subsample"}, default="truncated"
+        The paper's stand-in, or classical steps on rows drawn at random, which ignore the deltas.
+    rows : int, default=10000
+        How many rows "subsample" draws for each step.
     prior_strength : float, default=0.01
         Under "map", the conjugate prior is worth this many average rows.
 
@@ -85,6 +89,8 @@ class QEMMixture(BaseQEM):
         eta: float = 10.0,
         sigma_floor: float = 0.07,
         kappa_max: float | None = 50.0,
+        noise: str = "truncated",
+        rows: int = 10_000,
         estimate: str = "ml",
         weight_concentration_prior: ArrayLike | None = None,
         prior_strength: float = DEFAULT_STRENGTH,
@@ -100,6 +106,7 @@ class QEMMixture(BaseQEM):
     def _problem(self, rows: Rows) -> Problem:
         if not isinstance(self.family, ExponentialFamily):
             raise ParameterError(f"family must be an ExponentialFamily, such as Poisson(). Got {self.family!r}.")
+        require_choice("noise", self.noise, ("truncated", "subsample"))
         options = self._options()
         family = ExponentialComponents.for_data(self.family, options, rows)
         if options.estimate == "ml":

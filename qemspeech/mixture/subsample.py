@@ -1,0 +1,60 @@
+"""The classical rival: EM on rows drawn uniformly, with replacement, in time that doesn't grow with n."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qemspeech.mixture.rows import Rows
+from qemspeech.mixture.state import Mixture
+from qemspeech.mixture.stepping import Count, Distance, Stepper
+from qemspeech.mixture.steps import Problem, e_step, m_step
+
+MAX_AUDITED_ROWS = 10_000
+
+
+class SubsampleStepper(Stepper):
+    """Each step draws new rows. The likelihood is that of one more sample, the same for every model of a fit.
+
+    Two samples' likelihoods differ by far more than the tolerance, so the stopping test and the choice between
+    starts need it to stay the same.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        super().__init__(problem, rng)
+        self.size = problem.options.rows
+        self.rows = drawn(problem.rows, self.size, np.random.default_rng([self.size, problem.rows.n]))
+
+    def visit(self, mixture: Mixture, *, last: bool = False) -> float:
+        self.counts["likelihood"] = Count(0, self.size)
+        return super().visit(mixture, last=last or self._is_audited)
+
+    def step(self, mixture: Mixture) -> tuple[Mixture, Distance]:
+        problem, family = self.problem, self.problem.family
+        self.counts["step"] = Count(0, self.size)
+        stepped = m_step(problem, e_step(drawn(problem.rows, self.size, self.rng), family, mixture).sums)
+        if self._is_audited:
+            exact = m_step(problem, e_step(problem.rows, family, mixture).sums)
+            return stepped, Distance.between(family, stepped, exact)
+        # Two independent samples' steps lie √2 times as far from each other as from the exact one.
+        apart = Distance.between(family, stepped, m_step(problem, self.sums))
+        return stepped, Distance(*(each / math.sqrt(2) for each in apart))
+
+    @property
+    def _is_audited(self) -> bool:
+        """Whether the rows are few enough to measure a step's error against all of them."""
+        return self.problem.rows.n <= max(self.size, MAX_AUDITED_ROWS)
+
+
+def drawn(rows: Rows, size: int, rng: np.random.Generator) -> Rows:
+    """`size` rows, drawn in proportion to their weights, that together weigh as much as all of `rows`."""
+    each = rows.weight / size
+    if rows.n <= size:
+        shares = np.full(rows.n, 1 / rows.n) if rows.weights is None else rows.weights / rows.weight
+        return rows.reweighted(each * rng.multinomial(size, shares))
+    if rows.weights is None:
+        indices = rng.integers(rows.n, size=size)
+    else:
+        indices = rows.running_weights.searchsorted(rng.random(size) * rows.running_weights[-1], "right")
+    return Rows(rows.take(np.sort(indices)).x, np.full(size, each))
