@@ -16,15 +16,20 @@ def _paragraph(text: str) -> str:
     return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)
 
 
-def _print_record(record: dict[str, Any], results_dir: str, *, claims: bool) -> None:
+def _print_record(plain: dict[str, Any], results_dir: str, *, claims: bool) -> None:
     from qemspeech.experiment import result_tables
+    from qemspeech.experiment.plain import from_plain
+    from qemspeech.experiment.record import Record
 
-    verdicts = [f"{each['verdict']:<15} {each['claim']}: {each['ours']}" for each in record["claims"]]
+    record = from_plain(Record, plain)
+    verdicts = [f"{each.verdict:<16} {each.claim}: {each.ours}" for each in record.claims]
     shared.print_sections(
-        _paragraph(result_tables.data_notice(record["data"])),
+        _paragraph(record.data.notice),
         result_tables.accuracy_table(record).text(),
+        result_tables.differences_table(record).text(),
         result_tables.table_1(record).text(),
-        "\n".join(textwrap.fill(line, 110, subsequent_indent=" " * 18) for line in verdicts) if claims else "",
+        f"On handwritten digits:\n{result_tables.digits_table(record.digits).text()}" if record.digits else "",
+        "\n".join(textwrap.fill(line, 110, subsequent_indent=" " * 19) for line in verdicts) if claims else "",
         f"Open {Path(results_dir) / 'report.html'} for the report.",
     )
 
@@ -49,7 +54,7 @@ def demo(results_dir: str, jobs: int | None) -> None:
     _print_record(record, record["results_dir"], claims=False)
 
 
-def _axis(name: str, kind: Callable[[str], Any], usual: str) -> Callable[[shared.F], shared.F]:
+def _axis(name: str, kind: Callable[[str], Any], usual: str, remark: str = "") -> Callable[[shared.F], shared.F]:
     """An option that takes values between commas, or is repeated."""
 
     def values(_context: click.Context, _option: click.Parameter, typed: tuple[str, ...]) -> list[Any]:
@@ -63,38 +68,42 @@ def _axis(name: str, kind: Callable[[str], Any], usual: str) -> Callable[[shared
         multiple=True,
         callback=values,
         metavar="A,B,...",
-        help=f"Values to try.  [default: {usual}]",
+        help=f"Values to try.{remark}  [default: {usual}]",
     )
 
 
 @click.command()
 @shared.data_dir
 @shared.results_dir
-@_axis("delta-mu", float, "0.25,0.5,1,2,4,8,16,32,64")
+@_axis("delta-mu", float, "0.25,0.5,1,2,4,8,16,32,64", " The default ones stop once accuracy has halved.")
 @_axis("delta-theta", float, "0.038")
 @_axis("sigma-floor", float, "0.07")
 @_axis("kappa-max", cap, "50")
-@_axis("noise", str, "truncated,l2,linf")
+@_axis("noise", str, "truncated,l2,linf", " Also takes subsample.")
+@_axis("rows", int, "16000,4000,1000,250,60", " For --noise subsample.")
 @click.option("--seeds", default=5, help="How many seeds, counted from 0.")
 @click.option("--max-loss", default=0.01, help="Accuracy that may be lost against classical EM; 0.01 is one point.")
-@fit_options("delta-mu", "delta-theta", "sigma-floor", "kappa-max", "noise", "seed")
+@fit_options("delta-mu", "delta-theta", "sigma-floor", "kappa-max", "noise", "rows", "seed")
 @shared.as_json
 @shared.jobs
 @shared.scheduler
 def sweep(data_dir: str, results_dir: str, as_json: bool, **options: Any) -> None:
     """Find how much error QEM can take. A killed sweep resumes."""
-    from qemspeech.experiment import result_tables
-    from qemspeech.quantum.runtime import CAVEAT
+    from qemspeech.experiment import sweep_tables
+    from qemspeech.experiment.plain import from_plain
+    from qemspeech.experiment.sweep_summary import Sweep
 
-    summary = qemspeech.sweep(data_dir, results_dir=results_dir, **shared.given(options))
+    plain = qemspeech.sweep(data_dir, results_dir=results_dir, **shared.given(options))
     if as_json:
-        shared.print_json(summary)
+        shared.print_json(plain)
         return
+    summary = from_plain(Sweep, plain)
     shared.print_sections(
-        _paragraph(result_tables.data_notice(summary["data"])),
-        result_tables.sweep_table(summary).text(),
-        result_tables.breaks_table(summary).text(),
-        _paragraph(f"{result_tables.sweep_verdict(summary)} {CAVEAT}"),
+        _paragraph(summary.data.notice),
+        sweep_tables.sweep_table(summary).text(),
+        _paragraph(sweep_tables.COST_KEY),
+        sweep_tables.breaks_table(summary).text(),
+        _paragraph(sweep_tables.sweep_verdict(summary)),
         f"Every cell is in {Path(results_dir) / 'sweep.csv'}.",
     )
 
@@ -105,20 +114,24 @@ def sweep(data_dir: str, results_dir: str, as_json: bool, **options: Any) -> Non
 @click.option("--delta-theta", type=float, help="Price this precision.  [default: the model's]")
 @shared.as_json
 def resources(model: str, as_json: bool, **deltas: float | None) -> None:
-    """Evaluate the paper's running times for a model."""
+    """Show a model's running-time formulas and counted cost."""
     from qemspeech.experiment.reference import paper_crossover_text
-    from qemspeech.speakers.resources import cost_table, cost_verdict
+    from qemspeech.speakers.counted import counted_table, counted_text
+    from qemspeech.speakers.resources import cost_table, cost_verdict, model_costs
 
-    summary = qemspeech.resources(model, **deltas)
+    summary = model_costs(model, **deltas)
     if as_json:
-        shared.print_json(summary)
+        shared.print_json(summary.as_dict())
         return
-    inputs = ", ".join(f"{name}={value:.4g}" for name, value in summary["inputs"].items())
+    inputs = ", ".join(f"{name}={value:.4g}" for name, value in vars(summary.inputs).items())
+    counted = summary.counted
     shared.print_sections(
         _paragraph(f"From the model's settings and its mean measurements: {inputs}"),
         cost_table(summary).text(),
         _paragraph(f"{cost_verdict(summary)} {paper_crossover_text()}"),
-        _paragraph(summary["caveat"]),
+        _paragraph(summary.caveat),
+        counted_table(counted).text() if counted else "",
+        _paragraph(counted_text(counted)) if counted else "Train with --noise l2 to count shots and oracle calls too.",
     )
 
 

@@ -1,160 +1,255 @@
 """The paper's claims, each judged from a run's record against a stated tolerance."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from qemspeech.experiment.reference import ACCURACY, FRAMES, TABLE_1
+from qemspeech.experiment.record import Record
+from qemspeech.experiment.reference import ACCURACY, FRAMES, KAPPA_CAP, LARGEST_KAPPA, OF_SIGMA, TABLE_1
+from qemspeech.experiment.resampling import ratio_of_sums
+from qemspeech.experiment.rival import WANTED_SHARE
+from qemspeech.experiment.variants import Variant
+from qemspeech.experiment.verdicts import (
+    BY_CONSTRUCTION,
+    INCONCLUSIVE,
+    NOT_TESTED,
+    Claim,
+    lies_between,
+    whether,
+    with_interval,
+)
 from qemspeech.speakers.evaluation.quantities import LABELS
+from qemspeech.tables import percent
 
-Record = dict[str, Any]
-
-ACCURACY_TOLERANCE = 0.005
 RELATIVE_TOLERANCE = 0.10
 PRINTED_DIGIT = 0.005
 NEARLY_ALL = 0.9
-OF_SIGMA = ("sigma_norm", "abs_log_det", "kappa_sigma", "mu_sigma_frobenius")
+ABOUT = 1.5  # the factor that "about" and "similar" are given
+ONE_ORDER = 10
+HARMLESS_POINTS = 1
 
-
-class Claim(NamedTuple):
-    claim: str
-    ours: str
-    tolerance: str
-    verdict: str
+SAMPLED = "With sampled ℓ2 tomography"
+# The claim, the two methods that it compares, and the points that the first must gain.
+GAINS = (
+    ("QEM is more accurate than classical EM", "qem", "classical", 0),
+    ("The thresholds improve accuracy", "thresholds", "classical", 0),
+    ("The noise improves accuracy, beyond the thresholds", "qem", "thresholds", 0),
+    (f"{SAMPLED}, QEM is more accurate than classical EM", "qem_l2", "classical", 0),
+    (f"{SAMPLED}, the errors cost under a point against the thresholds", "qem_l2", "thresholds", -HARMLESS_POINTS),
+)
 
 
 def judge(record: Record) -> list[Claim]:
-    return [*_accuracy(record), *_table(record), *_convergence(record), *_data(record), *_cost(record)]
+    parts = _accuracies, _gains, _table_of_data, _table_of_covariances, _convergence, _bounds, _data, _cost
+    return [claim for part in parts for claim in part(record)]
 
 
-def _claim(text: str, ours: str, tolerance: str, holds: bool | np.bool_ | None) -> Claim:
-    return Claim(text, ours, tolerance, "not tested" if holds is None else "reproduced" if holds else "not reproduced")
+def has_papers_accuracy(variant: Variant, printed: float) -> bool:
+    return variant.interval[0] <= printed <= variant.interval[1]
 
 
-def _accuracy(record: Record) -> Iterator[Claim]:
-    qem, classical = (record["variants"][name]["accuracy"] for name in ("qem", "classical"))
-    points = f"{100 * ACCURACY_TOLERANCE:g} points"
-    yield _claim(
-        f"QEM labels {ACCURACY['qem']:.1%} of the test clips correctly",
-        f"{qem:.2%}",
-        f"at most {points} lower",
-        qem >= ACCURACY["qem"] - ACCURACY_TOLERANCE,
-    )
-    yield _claim(
-        f"Classical EM labels {ACCURACY['classical']:.1%} correctly",
-        f"{classical:.2%}",
-        f"within {points}",
-        abs(classical - ACCURACY["classical"]) <= ACCURACY_TOLERANCE,
-    )
-    yield _gain(record, "QEM is more accurate than classical EM", "qem", "classical")
-    yield _gain(record, "The thresholds improve accuracy", "thresholds", "classical")
-    yield _gain(record, "The noise improves accuracy, beyond the thresholds", "qem", "thresholds")
+def entries_of_sigma(record: Record, estimate: str) -> list[tuple[str, float, float]]:
+    """Table 1's entries on Σ as (label, ours, the paper's), but for the largest κ*, which the threshold sets."""
+    ours = record.judged_table.column(estimate)
+    return [
+        (f"{kind} {LABELS[name].partition(',')[0]}", getattr(ours[name], kind), printed)
+        for name in OF_SIGMA
+        for kind, printed in zip(("mean", "max"), TABLE_1[estimate][name], strict=True)
+        if (name, kind) != ("kappa_sigma", "max")
+    ]
 
 
-def _gain(record: Record, text: str, better: str, worse: str) -> Claim:
-    from scipy.special import stdtrit
-
-    first, second = (np.array(record["variants"][name]["correct"]) for name in (better, worse))
-    gains = 100 * (first - second) / record["data"]["test_clips"]
-    tolerance = "95% interval over paired seeds lies above 0"
-    if len(gains) < 2:
-        return _claim(text, f"{gains[0]:+.2f} points, one seed", tolerance, None)
-    margin = stdtrit(len(gains) - 1, 0.975) * gains.std(ddof=1) / np.sqrt(len(gains))
-    return _claim(text, f"{gains.mean():+.2f} ± {margin:.2f} points", tolerance, gains.mean() > margin)
-
-
-def _table(record: Record) -> Iterator[Claim]:
-    columns = record["table_1"].get("known", record["table_1"]["all"])
-    ours, relative = columns["ML"], f"within {RELATIVE_TOLERANCE:.0%}"
-    for name in "kappa_v", "mu_v":
-        mean, largest = TABLE_1["ML"][name]
-        found = ours[name]
-        matches = abs(found["max"] - largest) <= PRINTED_DIGIT
-        yield _claim(f"The largest {LABELS[name]} is {largest}", f"{found['max']:.4f}", "to the printed digit", matches)
-        yield _claim(f"The mean {LABELS[name]} is {mean}", f"{found['mean']:.2f}", relative, _near(found["mean"], mean))
-    for estimate, printed in TABLE_1.items():
-        entries = [
-            (f"{kind} {LABELS[name].partition(',')[0]}", columns[estimate][name][kind], value)
-            for name in OF_SIGMA
-            for kind, value in zip(("mean", "max"), printed[name], strict=True)
-        ]
-        off = [f"{label} {found:.2f} (paper {value})" for label, found, value in entries if not _near(found, value)]
-        found_text = f"{len(entries) - len(off)} of {len(entries)} entries agree" + (
-            f"; not {', '.join(off)}" if off else ""
-        )
-        yield _claim(f"Table 1's values of Σ under {estimate}", found_text, f"each {relative}", not off)
-    mean, largest = TABLE_1["ML"]["eta"]
-    yield _claim(
-        f"η is {mean} on average and at most {largest}",
-        f"mean {ours['eta']['mean']:.1f}, max {ours['eta']['max']:.1f}",
-        f"mean {relative}, max not above",
-        _near(ours["eta"]["mean"], mean) and ours["eta"]["max"] <= largest,
-    )
-
-
-def _near(found: float, printed: float) -> bool:
+def near(found: float, printed: float) -> bool:
     return abs(found - printed) <= RELATIVE_TOLERANCE * printed
 
 
-def _convergence(record: Record) -> Iterator[Claim]:
-    qem, classical = record["variants"]["qem"], record["variants"]["classical"]
-    yield _claim(
-        "Every run converges within 70 iterations",
-        f"{qem['starts_converged']:.0%} of QEM's starts, {classical['starts_converged']:.0%} of classical EM's",
-        "all of them",
-        qem["starts_converged"] == classical["starts_converged"] == 1,
-    )
-    yield _claim(
-        "QEM takes about as many iterations as classical EM",
-        f"{qem['iterations']:.1f} against {classical['iterations']:.1f}",
-        "within a factor of 1.5",
-        1 / 1.5 <= qem["iterations"] / max(classical["iterations"], 1e-9) <= 1.5,
-    )
-    errors = qem["errors"]
-    for text, kind in ("One step stays", "step_max"), ("A whole run stays", "drift_max"):
-        yield _claim(
-            f"{text} within the three bounds of the approximate GMM",
-            ", ".join(f"{name} {each[kind]:.3f} (bound {each['bound']:.3f})" for name, each in errors.items()),
-            "no excess",
-            all(each[kind] <= each["bound"] for each in errors.values()),
+def _accuracies(record: Record) -> Iterator[Claim]:
+    for text, name, printed in (
+        ("QEM labels {:.1%} of the test clips correctly", "qem", ACCURACY["qem"]),
+        ("Classical EM labels {:.1%} correctly", "classical", ACCURACY["classical"]),
+        (SAMPLED + ", QEM labels {:.1%} correctly", "qem_l2", ACCURACY["qem"]),
+    ):
+        ours = record.variants[name]
+        yield Claim(
+            text.format(printed),
+            f"{ours.accuracy:.2%} ({' to '.join(map(percent, ours.interval))})",
+            "the paper's figure lies inside our 95% interval",
+            whether(has_papers_accuracy(ours, printed)),
         )
 
 
+def _gains(record: Record) -> Iterator[Claim]:
+    for text, method, against, least in GAINS:
+        gain = record.difference(method, against)
+        tolerance = f"the 95% interval over speakers and seeds lies above {least}"
+        for where, points in ("", gain.clips), (" (half-second pieces)", gain.pieces):
+            yield Claim(text + where, f"{with_interval(points, '+.2f')} points", tolerance, lies_between(points, least))
+
+
+def _on_speakers(record: Record) -> str:
+    return f"on {record.judged_table.speakers} speakers"
+
+
+def _table_of_data(record: Record) -> Iterator[Claim]:
+    ours, whose, relative = record.judged_table.ML, _on_speakers(record), f"within {RELATIVE_TOLERANCE:.0%}"
+    for name in "kappa_v", "mu_v":
+        (mean, largest), found, label = TABLE_1["ML"][name], ours[name], LABELS[name]
+        matches = whether(abs(found.max - largest) <= PRINTED_DIGIT)
+        yield Claim(f"The largest {label} is {largest}", f"{found.max:.4f}, {whose}", "to the printed digit", matches)
+        yield Claim(
+            f"The mean {label} is {mean}", f"{found.mean:.2f}, {whose}", relative, whether(near(found.mean, mean))
+        )
+    mean, largest = TABLE_1["ML"]["eta"]
+    yield Claim(
+        f"η is {mean} on average and at most {largest}",
+        f"mean {ours['eta'].mean:.1f}, max {ours['eta'].max:.1f}, {whose}",
+        f"mean {relative}, max not above",
+        whether(near(ours["eta"].mean, mean) and ours["eta"].max <= largest),
+    )
+
+
+def _table_of_covariances(record: Record) -> Iterator[Claim]:
+    fitted = record.variants["classical_map"]
+    remarks = {
+        "ML": "",
+        "MAP": f". Fitted without noise, MAP keeps {fitted.components_kept:.1f} of "
+        f"{fitted.settings['components']} components; the others have emptied",
+    }
+    for estimate, remark in remarks.items():
+        entries = entries_of_sigma(record, estimate)
+        off = [f"{label} {found:.2f} (paper {value})" for label, found, value in entries if not near(found, value)]
+        agreeing = f"{len(entries) - len(off)} of {len(entries)} entries agree, {_on_speakers(record)}"
+        yield Claim(
+            f"Table 1's values of Σ under {estimate}",
+            agreeing + (f"; not {', '.join(off)}" if off else "") + remark,
+            f"each within {RELATIVE_TOLERANCE:.0%}",
+            whether(not off),
+        )
+    yield Claim(
+        f"κ*(Σ) is at most {KAPPA_CAP}",
+        f"{record.judged_table.ML['kappa_sigma'].max:.1f} under ML, {_on_speakers(record)}",
+        "the threshold caps it",
+        BY_CONSTRUCTION,
+    )
+
+
+def _convergence(record: Record) -> Iterator[Claim]:
+    qem, sampled, classical, thresholds = (
+        record.variants[name] for name in ("qem", "qem_l2", "classical", "thresholds")
+    )
+    yield Claim(
+        "Every run converges within 70 iterations",
+        f"{qem.starts_converged:.1%} of QEM's starts, {classical.starts_converged:.1%} of classical EM's",
+        "all of them",
+        whether(qem.starts_converged == classical.starts_converged == 1),
+    )
+    yield Claim(
+        f"{SAMPLED}, every run converges within 70 iterations",
+        f"{sampled.starts_converged:.1%} of starts, with the likelihood estimated too",
+        "all of them",
+        whether(sampled.starts_converged == 1),
+    )
+    for opening, ours in ("", qem), (f"{SAMPLED}, ", sampled):
+        ratio = ratio_of_sums(ours.iterations_by_fit, classical.iterations_by_fit)
+        yield Claim(
+            f"{opening}QEM takes about as many iterations as classical EM",
+            f"{ours.iterations:.1f} against {classical.iterations:.1f}, a ratio of {with_interval(ratio, '.2f')}; "
+            f"the thresholds alone take {thresholds.iterations:.1f}",
+            f"the ratio's 95% interval lies between 1/{ABOUT} and {ABOUT}",
+            lies_between(ratio, 1 / ABOUT, ABOUT),
+        )
+    models = record.mean_probability.items()
+    yield Claim(
+        "Algorithm 1 can stop on the mean probability E[p]",
+        "; ".join(
+            f"{record.variants[name].label}: E[p] is itself under the tolerance for {each.under_tolerance} of "
+            f"{each.speakers} speakers, and some p(v) is above 1 for {each.density_above_one}"
+            for name, each in models
+        ),
+        "for no speaker is E[p] under the tolerance, or a p(v) above 1",
+        whether(not any(each.under_tolerance or each.density_above_one for _, each in models)),
+    )
+
+
+def _bounds(record: Record) -> Iterator[Claim]:
+    def largest(variant: Variant, kind: str) -> str:
+        parts = variant.errors.items()
+        return ", ".join(f"{name} {getattr(each, kind):.3f} (bound {each.bound:.3f})" for name, each in parts)
+
+    qem, sampled = record.variants["qem"], record.variants["qem_l2"]
+    ending = "stays within the three bounds of the approximate GMM"
+    yield Claim(f"One step {ending}", largest(qem, "step_max"), "the noise is cut off at the bounds", BY_CONSTRUCTION)
+    for opening, ours, kind, share, what in (
+        ("A whole run", qem, "drift_max", qem.runs_within_bounds, "runs"),
+        (f"{SAMPLED}, one step", sampled, "step_max", sampled.steps_within_bounds, "steps"),
+        (f"{SAMPLED}, a whole run", sampled, "drift_max", sampled.runs_within_bounds, "runs"),
+    ):
+        found = f"{share:.1%} of {what} do; at worst, {largest(ours, kind)}"
+        yield Claim(f"{opening} {ending}", found, "no excess", whether(share == 1))
+
+
 def _data(record: Record) -> Iterator[Claim]:
-    tolerance = f"for {NEARLY_ALL:.0%} of them"
-    frames = np.array([row["frames"] for row in record["matrices"]])
-    yield _claim(
+    tolerance, classical = f"for {NEARLY_ALL:.0%} of them", record.variants["classical"]
+    frames = np.array([row["frames"] for row in record.matrices])
+    yield Claim(
         f"Speakers have {FRAMES[0]} to {FRAMES[1]} training vectors",
         f"{frames.min()} to {frames.max()}, mean {frames.mean():.0f}",
         tolerance,
-        np.mean((frames >= FRAMES[0]) & (frames <= FRAMES[1])) >= NEARLY_ALL,
+        whether(float(np.mean((frames >= FRAMES[0]) & (frames <= FRAMES[1]))) >= NEARLY_ALL),
     )
-    curves = [curve["kappa"] for curve in record["kappa_growth"].values()]
-    steady = np.mean([kappa[-1] <= (1 + RELATIVE_TOLERANCE) * kappa[len(kappa) // 2] for kappa in curves])
-    yield _claim(
+    curves = [curve.kappa for curve in record.kappa_growth.values()]
+    steady = float(np.mean([kappa[-1] <= (1 + RELATIVE_TOLERANCE) * kappa[len(kappa) // 2] for kappa in curves]))
+    yield Claim(
         "A speaker's κ(V) doesn't grow as vectors are added",
         f"for {steady:.0%} of speakers",
         f"the second half adds under {RELATIVE_TOLERANCE:.0%}, {tolerance}",
-        steady >= NEARLY_ALL,
+        whether(steady >= NEARLY_ALL),
     )
-    worst = np.array(record["variants"]["classical"]["worst_kappa_sigma"])
-    badly = np.mean(worst > TABLE_1["ML"]["kappa_sigma"][1])
-    yield _claim(
-        "Without thresholds, almost all mixtures have a badly conditioned Σ (up to about 2500)",
+    worst, largest = np.array(classical.worst_kappa_sigma), float(np.median(classical.largest_kappa_sigma))
+    badly = float(np.mean(worst > KAPPA_CAP))
+    yield Claim(
+        "Without thresholds, almost all mixtures have a badly conditioned Σ",
         f"{badly:.0%} of mixtures; the median worst κ is {np.median(worst):.0f}",
-        f"κ above 50, {tolerance}",
-        badly >= NEARLY_ALL,
+        f"κ above {KAPPA_CAP}, {tolerance}",
+        whether(badly >= NEARLY_ALL),
+    )
+    yield Claim(
+        f"Without thresholds, κ(Σ) is up to about {LARGEST_KAPPA}",
+        f"up to {largest:,.0f} in the median seed; {np.mean(worst > LARGEST_KAPPA):.0%} of mixtures exceed "
+        f"{LARGEST_KAPPA}",
+        f"the largest, within a factor of {ABOUT}",
+        whether(1 / ABOUT <= largest / LARGEST_KAPPA <= ABOUT),
+    )
+    sampled, emptied = (record.variants[name].weight_ratio.value for name in ("qem_l2", "classical_map"))
+    yield Claim(
+        "A mixture's weights are of one order",
+        f"under classical EM, largest over smallest has a median of {with_interval(classical.weight_ratio, '.1f')} "
+        f"and a mean of {classical.weight_ratio_mean:.1f}; the median is {sampled:.1f} with sampled ℓ2, and "
+        f"{emptied:.2g} under MAP",
+        f"the 95% interval of classical EM's median lies under {ONE_ORDER}",
+        lies_between(classical.weight_ratio, 0, ONE_ORDER),
     )
 
 
 def _cost(record: Record) -> Iterator[Claim]:
-    costs = record["resources"]
-    share = costs["t_sigma"] / costs["total"]
-    yield _claim("T_Σ dominates the running time", f"{share:.1%} of the formula's sum", "over half", share > 0.5)
-    yield _claim(
+    costs, rival, (least, most) = record.resources, record.rival, record.crossovers.span
+    found = f"{costs.t_sigma / costs.total:.1%} of the formula's sum"
+    if costs.counted:
+        found += f", and {costs.counted.parts['covariances'].queries / costs.counted.queries:.0%} of the oracle calls "
+        found += "counted for our diagonal models"
+    yield Claim("T_Σ dominates the running time", found, "at these δ and d the formulas imply it", BY_CONSTRUCTION)
+    yield Claim(
+        "No dequantised EM can compete with QEM",
+        f"steps on {rival.rows:,} uniformly drawn rows keep QEM's three bounds {rival.ladder[-1].within_bounds:.1%} of "
+        f"the time, and label {record.variants['subsample'].accuracy:.2%} of the clips correctly. An iteration costs "
+        f"{rival.cost:.1e} at any n, against {costs.total:.1e} by QEM's formula",
+        f"no subsample keeps the bounds in {WANTED_SHARE:.0%} of steps at a lower cost",
+        whether(rival.cost >= costs.total) if rival.meets_bounds else INCONCLUSIVE,
+    )
+    yield Claim(
         "Very large data sets might be fitted faster on a quantum computer",
-        f"the formulas cross at n = {costs['crossover_n']:.1e}; here n = {costs['n']:.0f}",
+        f"the formulas meet EM on all rows at n = {least:.0e} to {most:.0e}, by the choices made; "
+        f"here n = {costs.n:.0f}",
         "a simulation can't test it",
-        None,
+        NOT_TESTED,
     )

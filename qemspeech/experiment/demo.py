@@ -6,7 +6,8 @@ from typing import Any
 from qemspeech.corpus.folders import SYNTHETIC_MARKER
 from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.errors import QemSpeechError
-from qemspeech.experiment.reproduce import reproduce
+from qemspeech.experiment.plain import to_plain
+from qemspeech.experiment.reproduce import run_reproduction
 from qemspeech.files import PathLike, write_text
 from qemspeech.speakers.evaluation.testing import evaluate
 from qemspeech.speakers.training import train
@@ -16,9 +17,25 @@ MARKER_TEXT = "Everything in this folder comes from synthetic voices, and `qemsp
 
 
 def demo(results_dir: PathLike = "demo-results", *, jobs: int | None = None) -> dict[str, Any]:
-    """Return `reproduce`'s record, with the folder that was written as "results_dir".
+    """Make synthetic voices, then train, evaluate and reproduce on them. It needs no network.
 
-    Where `results_dir` already holds anything else, the demo goes into a folder below it.
+    Parameters
+    ----------
+    results_dir : path
+        Where the voices, the model and the report go. If it holds anything else, they go into demo/ below it.
+    jobs : int, optional
+        How many workers. The default is every core.
+
+    Returns
+    -------
+    dict
+        What `reproduce` returns, without the digits, and with the folder that was written as "results_dir".
+
+    Examples
+    --------
+    >>> record = qemspeech.demo("out")
+    >>> record["data"]["synthetic"]
+    True
     """
     folder = next(filter(_is_free, (Path(results_dir), Path(results_dir) / "demo")), None)
     if folder is None:
@@ -30,7 +47,7 @@ def demo(results_dir: PathLike = "demo-results", *, jobs: int | None = None) -> 
     write_corpus(voices)
     train(voices, model=model, jobs=jobs)
     evaluate(voices, model=model, results_dir=folder, jobs=jobs)
-    return reproduce(voices, results_dir=folder, seeds=SEEDS, jobs=jobs) | {"results_dir": str(folder)}
+    return to_plain(run_reproduction(voices, folder, SEEDS, jobs, None, digits=False)) | {"results_dir": str(folder)}
 
 
 def _is_free(folder: Path) -> bool:

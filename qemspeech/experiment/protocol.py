@@ -6,9 +6,13 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
+from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.corpus.folders import open_corpus
 from qemspeech.corpus.loading import load_items
 from qemspeech.corpus.voxforge import checked_hashes, default_submissions, submission_of
@@ -23,12 +27,53 @@ from qemspeech.speakers.training import training_speech
 
 Trials: TypeAlias = Sequence[tuple[str, Clip]]  # each clip with its true speaker
 
+PIECE_FRAMES = FRAMES_PER_SECOND // 2
+SYNTHETIC_NOTICE = "These voices are synthetic: the figures show that the pipeline runs, and say nothing of the paper."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    """What an experiment was run on."""
+
+    synthetic: bool
+    paper_protocol: bool
+    speakers: list[str]
+    training_clips: int
+    test_clips: int
+    digest: str
+    hash_mismatches: list[str]
+
+    @property
+    def notice(self) -> str:
+        size = f"{len(self.speakers)} speakers, {self.training_clips} training and {self.test_clips} test clips"
+        if self.synthetic:
+            return f"{SYNTHETIC_NOTICE} There are {size}."
+        if not self.paper_protocol:
+            return f"This is not the paper's data, so its figures are only a loose reference. There are {size}."
+        changed = f" {len(self.hash_mismatches)} clips differ from their pinned hashes." if self.hash_mismatches else ""
+        return f"VoxForge, on the paper's protocol: {size}.{changed}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class HashedData(Data):
+    sha256: dict[str, dict[str, str]]
+
+    def without_hashes(self) -> Data:
+        return Data(**{name: value for name, value in vars(self).items() if name != "sha256"})
+
+
+class Labels(NamedTuple):
+    """The maximum-likelihood speaker of each test clip, and of each of its pieces."""
+
+    clips: list[str]
+    pieces: list[list[str]]
+
 
 @dataclass(frozen=True)
 class Protocol:
     speech: Speech
     test: Trials
-    description: dict[str, Any]
+    description: HashedData
 
     @classmethod
     def load(cls, data_dir: PathLike, settings: Settings, jobs: int | None) -> Protocol:
@@ -51,27 +96,39 @@ class Protocol:
             "train": {label: clip.sha256 for label, clip in trained},
             "test": {item.label: clip.sha256 for item, clip in test},
         }
-        description = {
-            "synthetic": corpus.synthetic,
-            "paper_protocol": set(map(submission_of, hashes["train"])) == set(default_submissions()),
-            "speakers": list(speech),
-            "training_clips": len(trained),
-            "test_clips": len(test),
-            "digest": digest_of(hashes),
-            "hash_mismatches": checked_hashes(hashes["train"] | hashes["test"]),
-            "sha256": hashes,
-        }
+        description = HashedData(
+            synthetic=corpus.synthetic,
+            paper_protocol=set(map(submission_of, hashes["train"])) == set(default_submissions()),
+            speakers=list(speech),
+            training_clips=len(trained),
+            test_clips=len(test),
+            digest=digest_of(hashes),
+            hash_mismatches=checked_hashes(hashes["train"] | hashes["test"]),
+            sha256=hashes,
+        )
         return cls(speech, [(item.speaker, clip) for item, clip in test], description)
 
+    def matrix(self, speaker: str) -> Array:
+        """V: the speaker's training frames."""
+        return np.vstack([clip.features for _, clip in self.speech[speaker]])
 
-def labels(settings: Settings, fits: Sequence[Fit], trials: Trials) -> list[str]:
-    """The maximum-likelihood speaker of each clip."""
+
+def count_correct(settings: Settings, fits: Sequence[Fit], trials: Trials) -> int:
+    """How many clips are most likely under their own speaker's mixture."""
     scorer = LikelihoodScorer(settings, fits)
-    return [fits[int(scorer.log_likelihoods(clip.features).argmax())].name for _, clip in trials]
+    return sum(fits[int(scorer.log_likelihoods(clip.features).argmax())].name == truth for truth, clip in trials)
 
 
-def count_correct(predicted: Sequence[str], trials: Trials) -> int:
-    return sum(label == truth for label, (truth, _) in zip(predicted, trials, strict=True))
+def label_with_pieces(settings: Settings, fits: Sequence[Fit], trials: Trials) -> Labels:
+    """A clip's remainder after its last whole piece counts only towards the clip, unless it is the whole clip."""
+    scorer, labels = LikelihoodScorer(settings, fits), Labels([], [])
+    for _, clip in trials:
+        parts = [clip.features[at : at + PIECE_FRAMES] for at in range(0, len(clip.features), PIECE_FRAMES)]
+        sums = np.array([len(part) * scorer.log_likelihoods(part) for part in parts])
+        whole_pieces = max(len(clip.features) // PIECE_FRAMES, 1)
+        labels.clips.append(fits[int(sums.sum(axis=0).argmax())].name)
+        labels.pieces.append([fits[best].name for best in sums[:whole_pieces].argmax(axis=1)])
+    return labels
 
 
 def digest_of(value: Any) -> str:

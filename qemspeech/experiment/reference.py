@@ -23,23 +23,25 @@ TABLE_1: dict[str, dict[str, tuple[float, float]]] = {
         **_OF_V,
     },
 }
+OF_SIGMA = ("sigma_norm", "abs_log_det", "kappa_sigma", "mu_sigma_frobenius")
 FRAMES = (2000, 4000)
+KAPPA_CAP, LARGEST_KAPPA = 50, 2500
+
+_MEANS = {name: mean for name, (mean, _) in TABLE_1["ML"].items()}
+PAPER_INPUTS = CostInputs(
+    k=16,
+    d=40,
+    eta=_MEANS["eta"],
+    kappa_v=_MEANS["kappa_v"],
+    mu_v=_MEANS["mu_v"],
+    mu_v_prime=_MEANS["mu_v"],  # the paper gives no μ(V′), and its term is tiny
+    kappa_sigma=_MEANS["kappa_sigma"],
+    mu_sigma=_MEANS["mu_sigma_frobenius"],
+    delta_theta=0.038,
+    delta_mu=0.5,
+    epsilon_tau=7e-3,
+)
 
 
 def paper_crossover_text() -> str:
-    """The same formulas on the paper's own means. It gives no μ(V′), so μ(V) stands in; that term is tiny."""
-    means = {name: mean for name, (mean, _) in TABLE_1["ML"].items()}
-    inputs = CostInputs(
-        k=16,
-        d=40,
-        eta=means["eta"],
-        kappa_v=means["kappa_v"],
-        mu_v=means["mu_v"],
-        mu_v_prime=means["mu_v"],
-        kappa_sigma=means["kappa_sigma"],
-        mu_sigma=means["mu_sigma_frobenius"],
-        delta_theta=0.038,
-        delta_mu=0.5,
-        epsilon_tau=7e-3,
-    )
-    return f"For reference, the paper's own Table 1 and η = 10 give n = {iteration_cost(inputs).crossover_n:.1e}."
+    return f"For reference, the paper's own Table 1 and η = 10 give n = {iteration_cost(PAPER_INPUTS).crossover_n:.1e}."

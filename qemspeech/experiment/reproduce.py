@@ -2,41 +2,33 @@
 
 import platform
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from qemspeech.corpus.voxforge import PAPER_KNOWN, default_submissions, user_of
+from qemspeech.experiment import table_one
 from qemspeech.experiment.claims import judge
+from qemspeech.experiment.crossover import crossovers
+from qemspeech.experiment.data_checks import kappa_growth, mean_probability
+from qemspeech.experiment.digits import run_digits
 from qemspeech.experiment.outputs import write_reproduction
-from qemspeech.experiment.protocol import Protocol, count_correct, labels
+from qemspeech.experiment.plain import to_plain
+from qemspeech.experiment.protocol import Protocol, label_with_pieces
+from qemspeech.experiment.record import Record
+from qemspeech.experiment.rival import find_rival
+from qemspeech.experiment.variants import METHODS, Runs, differences, summarise
 from qemspeech.files import PathLike, require_writable
-from qemspeech.mixture.options import CLASSICAL, NO_NOISE, NO_THRESHOLDS, require_number
-from qemspeech.parallel import workers
+from qemspeech.mixture.options import require_number
+from qemspeech.parallel import Mapper, workers
 from qemspeech.progress import progress
-from qemspeech.quantum.measures import kappa
 from qemspeech.speakers.building import fit_each
-from qemspeech.speakers.evaluation import quantities
-from qemspeech.speakers.evaluation.metrics import wilson_interval
-from qemspeech.speakers.model import Fit
+from qemspeech.speakers.counted import counted_cost
 from qemspeech.speakers.resources import costs
 from qemspeech.speakers.settings import Settings
 from qemspeech.version import __version__
 
-VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "classical": ("classical EM", CLASSICAL),
-    "thresholds": ("thresholds only", NO_NOISE),
-    "noise": ("noise only", NO_THRESHOLDS),
-    "qem": ("QEM", {}),
-    "classical_map": ("classical EM, MAP", CLASSICAL | {"estimate": "map"}),
-    "qem_map": ("QEM, MAP", {"estimate": "map"}),
-}
-TABLE_VARIANTS = {"ML": "qem", "MAP": "qem_map"}
-PACKAGES = ("numpy", "scipy", "soundfile", "soxr", "matplotlib")
-GROWTH_POINTS, GROWTH_START = 20, 200
+PACKAGES = ("numpy", "scipy", "scikit-learn", "soundfile", "soxr", "matplotlib")
 
 
 def reproduce(
@@ -47,96 +39,88 @@ def reproduce(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Any]:
-    """Run the experiment, write its tables, figures and report, and return its record."""
+    """Run the paper's experiment, judge its claims, and write the tables, figures and report.
+
+    Parameters
+    ----------
+    data_dir : path
+        What `download` wrote, or any data folder with test clips.
+    results_dir : path
+        Where report.html, record.json and the rest go.
+    seeds : int
+        How many times each method is trained, with seeds counted from 0.
+    jobs : int, optional
+        How many workers. The default is every core, and the result is the same for any number.
+    scheduler : str, optional
+        The address of a Dask cluster to fit on.
+
+    Returns
+    -------
+    dict
+        The content of record.json. "claims" has the verdicts, "variants" each method's accuracy, and
+        "differences" the gaps between methods with their intervals.
+
+    Examples
+    --------
+    >>> record = qemspeech.reproduce("data", results_dir="out", seeds=2)
+    >>> for each in record["claims"]:
+    ...     print(each["verdict"], each["claim"])
+    """
+    return to_plain(run_reproduction(data_dir, Path(results_dir), seeds, jobs, scheduler))
+
+
+def run_reproduction(
+    data_dir: PathLike, folder: Path, seeds: int, jobs: int | None, scheduler: str | None, *, digits: bool = True
+) -> Record:
     require_number("seeds", seeds, 1, whole=True)
     base = Settings.make()
     protocol = Protocol.load(data_dir, base, jobs)
-    require_writable(results_dir)
-    plan = [
-        (name, base.with_options(**options, seed=seed))
-        for name, (_, options) in VARIANTS.items()
-        for seed in range(seeds)
-    ]
-    fits: dict[str, list[list[Fit]]] = {name: [] for name in VARIANTS}
-    predictions: dict[str, list[list[str]]] = {name: [] for name in VARIANTS}
+    require_writable(folder)
+    methods = {name: base.with_options(**method.options) for name, method in METHODS.items()}
+    groups = table_one.speaker_groups(protocol)
+    subsampled = methods.pop("subsample")
     with workers(jobs, scheduler, pool="processes") as run:
-        outcomes = fit_each([(settings, protocol.speech) for _, settings in plan], run)
-        for fitted, (name, settings) in zip(progress(outcomes, len(plan), "Runs", always=True), plan, strict=True):
-            fits[name].append(fitted)
-            predictions[name].append(labels(settings, fitted, protocol.test))
+        runs = _train(methods, seeds, protocol, run, "Runs")
+        rival = find_rival(base, [(protocol.matrix(fit.name), fit.mixture) for fit in runs["thresholds"].fits[0]], run)
+        runs |= _train({"subsample": subsampled.with_options(rows=rival.rows)}, seeds, protocol, run, "Subsampled runs")
+        searched = table_one.searched_readings(runs, protocol, groups["known"], run) if "known" in groups else []
+        other_data = run_digits(seeds, run) if digits else None
 
+    variants, qem = {name: summarise(name, each, protocol) for name, each in runs.items()}, runs["qem"]
+    counted = counted_cost(runs["qem_l2"].settings, runs["qem_l2"].all_fits)
+    resources = replace(costs(base, qem.all_fits), counted=counted)
     truths = [speaker for speaker, _ in protocol.test]
-    confusions = Counter(pair for predicted in predictions["qem"] for pair in zip(truths, predicted, strict=True))
-    record = {
-        "seeds": seeds,
-        "versions": {"qemspeech": __version__, "python": platform.python_version()}
+    confusions = Counter(pair for labels in qem.labels for pair in zip(truths, labels.clips, strict=True))
+    record = Record(
+        claims=[],
+        seeds=seeds,
+        versions={"qemspeech": __version__, "python": platform.python_version()}
         | {name: version(name) for name in PACKAGES},
-        "variants": {name: _variant(name, base, fits[name], predictions[name], protocol) for name in VARIANTS},
-        "table_1": {group: _table_1(base, fits, names) for group, names in _groups(protocol).items()},
-        "matrices": [{"speaker": fit.name, "frames": fit.frames, **fit.measures._asdict()} for fit in fits["qem"][0]],
-        "resources": costs(base, [fit for fitted in fits["qem"] for fit in fitted]),
-        "confusions": [[*pair, count] for pair, count in confusions.items()],
-        "kappa_growth": _kappa_growth(protocol),
-        "data": protocol.description,
-    }
-    record = {"claims": [claim._asdict() for claim in judge(record)], **record}
-    write_reproduction(Path(results_dir), record)
+        variants=variants,
+        differences=differences(variants),
+        table_1={group: table_one.table_one(runs, names) for group, names in groups.items()},
+        discarding_readings=table_one.discarding_readings(runs, groups.get("known", groups["all"])),
+        searched_readings=searched,
+        matrices=[{"speaker": fit.name, "frames": fit.frames, **fit.measures._asdict()} for fit in qem.fits[0]],
+        resources=resources,
+        crossovers=crossovers(resources.inputs, protocol),
+        rival=rival,
+        mean_probability={name: mean_probability(runs[name], protocol) for name in ("classical", "qem_l2")},
+        digits=other_data,
+        confusions=[(*pair, count) for pair, count in confusions.items()],
+        kappa_growth=kappa_growth(protocol),
+        data=protocol.description,
+    )
+    record = replace(record, claims=judge(record))
+    write_reproduction(folder, record)
     return record
 
 
-def _variant(
-    name: str, base: Settings, runs: list[list[Fit]], predictions: list[list[str]], protocol: Protocol
-) -> dict[str, Any]:
-    label, options = VARIANTS[name]
-    settings, fits = base.with_options(**options), [fit for fitted in runs for fit in fitted]
-    correct = [count_correct(predicted, protocol.test) for predicted in predictions]
-    accuracy = float(np.mean(correct)) / len(protocol.test)
-    # A run that has stopped keeps its last value.
-    steps = settings.fit.max_iter + 1
-    curves = [np.pad(fit.history[:, 0], (0, steps - len(fit.history)), "edge") for fit in fits]
-    return {
-        "label": label,
-        "accuracy": accuracy,
-        # The seeds share their test clips, so they don't narrow the interval.
-        "interval": list(wilson_interval(accuracy, len(protocol.test))),
-        "correct": correct,
-        "starts_converged": sum(fit.starts_converged for fit in fits) / (len(fits) * settings.fit.n_init),
-        "iterations": float(np.mean([len(fit.history) - 1 for fit in fits])),
-        "errors": quantities.step_errors(settings, fits),
-        "worst_kappa_sigma": [round(quantities.measure(settings, [fit])["kappa_sigma"]["max"], 1) for fit in runs[0]],
-        "log_likelihood": np.mean(curves, axis=0).round(3).tolist(),
-        "settings": {key: value for key, value in settings.as_dict().items() if key != "seed"},
-    }
-
-
-def _groups(protocol: Protocol) -> dict[str, Sequence[str]]:
-    groups: dict[str, Sequence[str]] = {"all": list(protocol.speech)}
-    if protocol.description["paper_protocol"]:
-        groups = {
-            "known": [user_of(submission) for submission in default_submissions()[:PAPER_KNOWN]],
-            **groups,
-        }
-    return groups
-
-
-def _table_1(base: Settings, fits: dict[str, list[list[Fit]]], names: Sequence[str]) -> dict[str, Any]:
-    """Each seed's mean and maximum, averaged over the seeds, since the paper's are those of one run."""
-    table: dict[str, Any] = {"speakers": len(names)}
-    for estimate, variant in TABLE_VARIANTS.items():
-        by_seed = [quantities.measure(base, [fit for fit in fitted if fit.name in names]) for fitted in fits[variant]]
-        table[estimate] = {
-            name: {kind: float(np.mean([each[name][kind] for each in by_seed])) for kind in ("mean", "max")}
-            for name in quantities.LABELS
-        }
-    return table
-
-
-def _kappa_growth(protocol: Protocol) -> dict[str, dict[str, list[Any]]]:
-    """κ of the first n vectors of all of a speaker's clips, as in the paper's figure."""
-    growth = {}
-    for name, clips in protocol.speech.items():
-        tested = [clip for speaker, clip in protocol.test if speaker == name]
-        matrix = np.vstack([clip.features for clip in [*(clip for _, clip in clips), *tested]])
-        sizes = np.linspace(min(GROWTH_START, len(matrix)), len(matrix), GROWTH_POINTS).astype(int).tolist()
-        growth[name] = {"n": sizes, "kappa": [round(kappa(matrix[:size]), 2) for size in sizes]}
-    return growth
+def _train(methods: dict[str, Settings], seeds: int, protocol: Protocol, run: Mapper, label: str) -> dict[str, Runs]:
+    plan = [(name, settings.with_options(seed=seed)) for seed in range(seeds) for name, settings in methods.items()]
+    runs = {name: Runs(settings, [], []) for name, settings in methods.items()}
+    outcomes = fit_each([(settings, protocol.speech) for _, settings in plan], run)
+    for fitted, (name, settings) in zip(progress(outcomes, len(plan), label, always=True), plan, strict=True):
+        runs[name].fits.append(fitted)
+        runs[name].labels.append(label_with_pieces(settings, fitted, protocol.test))
+    return runs

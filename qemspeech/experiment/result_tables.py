@@ -1,151 +1,229 @@
-"""The tables of a reproduction's record and of a sweep's summary."""
+"""The tables of a reproduction's record, with the sentences that explain them."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, TypeAlias
 
-from qemspeech.experiment.reference import ACCURACY, TABLE_1
+from qemspeech.experiment.digits import Digits
+from qemspeech.experiment.record import Record
+from qemspeech.experiment.reference import ACCURACY, OF_SIGMA, TABLE_1
+from qemspeech.experiment.table_one import PAPER, SEARCHED_VARIANCES, Reading, Spread
+from qemspeech.experiment.verdicts import MEANINGS, with_interval
+from qemspeech.quantum.runtime import CAVEAT
+from qemspeech.speakers.counted import counted_table, counted_text
 from qemspeech.speakers.evaluation.quantities import LABELS
+from qemspeech.speakers.fitting import LEAST_FRAMES
+from qemspeech.speakers.resources import cost_table
 from qemspeech.tables import Table, percent
 
-SYNTHETIC_NOTICE = "These voices are synthetic: the figures show that the pipeline runs, and say nothing of the paper."
+Section: TypeAlias = list[Table | str]  # tables and paragraphs, in reading order
+
+VERDICT_KEY = " ".join(f"{verdict.capitalize()}: {meaning}." for verdict, meaning in MEANINGS.items())
 
 
-def data_notice(data: dict[str, Any]) -> str:
-    """What was measured on."""
-    size = f"{len(data['speakers'])} speakers, {data['training_clips']} training and {data['test_clips']} test clips"
-    if data["synthetic"]:
-        return f"{SYNTHETIC_NOTICE} There are {size}."
-    if not data["paper_protocol"]:
-        return f"This is not the paper's data, so its figures are only a loose reference. There are {size}."
-    changed = len(data["hash_mismatches"])
-    return f"VoxForge, on the paper's protocol: {size}." + (
-        f" {changed} clips differ from their pinned hashes." if changed else ""
-    )
+def interval_text(interval: tuple[float, float]) -> str:
+    return " to ".join(map(percent, interval))
 
 
-def accuracy_table(record: dict[str, Any]) -> Table:
-    total = record["data"]["test_clips"]
+def accuracy_section(record: Record) -> Section:
+    return [
+        accuracy_table(record),
+        "QEM is the paper's experiment: its thresholds, with truncated normal noise standing in for the quantum "
+        "errors. Sampled ℓ2 draws those errors from the algorithm's own routines. Subsampled EM is classical, with "
+        f"the thresholds and {record.rival.rows:,} random rows a step. The pieces are the same test clips, cut into "
+        "half seconds.",
+        differences_table(record),
+        "Brackets hold 95% intervals from resampling the speakers, each with all their clips, and the seeds. An "
+        "accuracy's interval is widened to Wilson's where that is wider. None is corrected for the number of "
+        "comparisons.",
+    ]
+
+
+def accuracy_table(record: Record) -> Table:
     header = [
         "method",
-        f"ours, mean of {record['seeds']} seeds",
+        f"ours, mean of {record.seeds} seeds",
         "95% interval",
-        f"correct of {total}",
+        f"correct of {record.data.test_clips}",
         "starts converged",
         "paper",
+        f"on {sum(record.variants['qem'].pieces.totals):,} pieces",
+        "95% interval",
     ]
     rows = [
         [
-            each["label"],
-            f"{each['accuracy']:.2%}",
-            _interval(each["interval"]),
-            f"{min(each['correct'])} to {max(each['correct'])}",
-            f"{each['starts_converged']:.0%}",
+            each.label,
+            f"{each.accuracy:.2%}",
+            interval_text(each.interval),
+            f"{min(each.correct)} to {max(each.correct)}",
+            f"{each.starts_converged:.0%}",
             percent(ACCURACY.get(name)),
+            percent(each.pieces_accuracy),
+            interval_text(each.pieces_interval),
         ]
-        for name, each in record["variants"].items()
+        for name, each in record.variants.items()
     ]
     return Table(header, rows)
 
 
-def table_1(record: dict[str, Any]) -> Table:
-    """Each cell is mean / max."""
-    groups = list(record["table_1"].values())
+def differences_table(record: Record) -> Table:
+    label = {name: each.label for name, each in record.variants.items()}
+    rows = [
+        [label[each.method], label[each.against], with_interval(each.clips), with_interval(each.pieces)]
+        for each in record.differences
+    ]
+    return Table(["points gained by", "against", "on whole clips", "on pieces"], rows)
+
+
+def accuracy_rows(record: Record) -> list[dict[str, Any]]:
+    return [
+        {
+            "method": each.label,
+            "seeds": record.seeds,
+            "accuracy": each.accuracy,
+            **dict(zip(("low", "high"), each.interval, strict=True)),
+            "fewest_correct": min(each.correct),
+            "most_correct": max(each.correct),
+            "total": record.data.test_clips,
+            "starts_converged": each.starts_converged,
+            "paper": ACCURACY.get(name),
+            "pieces_accuracy": each.pieces_accuracy,
+            **dict(zip(("pieces_low", "pieces_high"), each.pieces_interval, strict=True)),
+            "pieces_total": sum(each.pieces.totals),
+        }
+        for name, each in record.variants.items()
+    ]
+
+
+def claims_table(record: Record) -> Table:
+    rows = [[each.claim, each.verdict, each.ours, each.tolerance] for each in record.claims]
+    return Table(["the paper's claim", "verdict", "ours", "tolerance"], rows)
+
+
+def table_1_section(record: Record) -> Section:
+    fitted, speakers = record.variants["classical_map"], record.judged_table.speakers
+    section: Section = [
+        table_1(record),
+        "Ours are averaged over the seeds. The ML columns are of QEM's models. The MAP columns are of fits without "
+        "noise, which is what the paper describes, with the thresholds applied only to measure κ. The paper's μ(Σ) "
+        f"is the Frobenius term; by its definition a diagonal Σ has μ = 1. The verdicts use {speakers} speakers"
+        + (", those of the paper's 38 who are known." if "known" in record.table_1 else "."),
+        f"Under MAP a mixture keeps {fitted.components_kept:.1f} of its {fitted.settings['components']} components on "
+        f"average. The others have emptied, to under {LEAST_FRAMES} frames each, so their Σ describes the prior and "
+        "not the speech.",
+        f"The paper says both that eigenvalues under {PAPER.sigma_floor} are raised, as above, and that they are "
+        f"discarded. Discarding them gives this, on {speakers} speakers:",
+        readings_table(record.discarding_readings, ("abs_log_det", "kappa_sigma")),
+    ]
+    if record.searched_readings:
+        section += [
+            "The next table is an inference, found by a search over many readings, and it changes no verdict. It "
+            "takes scikit-learn's variational mixture (one seed) for MAP, no noise or thresholds, and only the first "
+            f"{SEARCHED_VARIANCES} variances. That number was derived from the paper's largest log-determinant under "
+            "MAP, so a match there is no evidence. Nothing in the paper explains it.",
+            readings_table(record.searched_readings, OF_SIGMA),
+        ]
+    return section
+
+
+def table_1(record: Record) -> Table:
+    groups = list(record.table_1.values())
     header = ["mean / max"]
     for estimate in TABLE_1:
-        header += [f"{estimate}, paper", *(f"{estimate}, our {group['speakers']}" for group in groups)]
+        header += [f"{estimate}, paper", *(f"{estimate}, our {group.speakers}" for group in groups)]
     rows = []
     for name, label in LABELS.items():
         row = [label]
-        for estimate, printed in TABLE_1.items():
-            row.append(" / ".join(f"{value:g}" for value in printed[name]) if name in printed else "–")
-            row += [" / ".join(f"{value:.2f}" for value in group[estimate][name].values()) for group in groups]
+        for estimate in TABLE_1:
+            row += [_printed(estimate, name), *(_spread(group.column(estimate)[name]) for group in groups)]
         rows.append(row)
     return Table(header, rows)
 
 
-def table_1_rows(record: dict[str, Any]) -> list[dict[str, Any]]:
+def table_1_rows(record: Record) -> list[dict[str, Any]]:
     """The same in tidy form."""
     return [
-        {"quantity": name, "estimate": estimate, "speakers": group["speakers"], **ours}
+        {"quantity": name, "estimate": estimate, "speakers": group.speakers, **asdict(ours)}
         | dict(zip(("paper_mean", "paper_max"), printed.get(name, (None, None)), strict=True))
-        for group in record["table_1"].values()
+        for group in record.table_1.values()
         for estimate, printed in TABLE_1.items()
-        for name, ours in group[estimate].items()
+        for name, ours in group.column(estimate).items()
     ]
 
 
-def accuracy_rows(record: dict[str, Any]) -> list[dict[str, Any]]:
+def readings_table(readings: Sequence[Reading], names: Sequence[str]) -> Table:
+    rows = []
+    for estimate in TABLE_1:
+        rows.append([f"{estimate}, paper", *(_printed(estimate, name) for name in names)])
+        rows += [
+            [f"{estimate}, {each.label}", *(_spread(each.values[name]) for name in names)]
+            for each in readings
+            if each.estimate == estimate
+        ]
+    return Table(["mean / max", *(LABELS[name] for name in names)], rows)
+
+
+def _printed(estimate: str, name: str) -> str:
+    return " / ".join(f"{value:g}" for value in TABLE_1[estimate].get(name, ())) or "–"
+
+
+def _spread(spread: Spread) -> str:
+    return f"{spread.mean:.2f} / {spread.max:.2f}"
+
+
+def cost_section(record: Record) -> Section:
+    costs, rival, crossovers = record.resources, record.rival, record.crossovers
+    choices = {
+        "the paper's own Table 1 and η = 10, for reference": crossovers.paper,
+        "our measurements, with the lemma's κ(V), against k·n·d²": crossovers.measured,
+        "ours, with δμ in the units of η": crossovers.consistent_units,
+        "ours, with the theorem's κ²(V)": crossovers.theorem,
+        "ours, against diagonal EM, k·n·d": crossovers.diagonal,
+        "ours, with all three changes": crossovers.all_three,
+    }
+    section: Section = [
+        cost_table(costs),
+        f"{CAVEAT} The paper's lemma has κ(V) in the covariances' term and its theorem has κ²(V). ℓ∞ bounds each "
+        "entry, not the whole vector.",
+        Table(["choice", "frames a speaker at the crossover"], [[text, f"{n:.1e}"] for text, n in choices.items()]),
+        f"A speaker here has {costs.n:,.0f} frames. The formulas measure η with the shortest row scaled to norm 1. "
+        f"Ours has norm {crossovers.shortest_row:.2f} on average, so in consistent units δμ is divided by that.",
+    ]
+    if costs.counted:
+        section += [counted_table(costs.counted), counted_text(costs.counted)]
+    ladder = [[f"{rung.rows}", percent(rung.within_bounds)] for rung in rival.ladder]
     return [
-        {
-            "method": each["label"],
-            "seeds": record["seeds"],
-            "accuracy": each["accuracy"],
-            **dict(zip(("low", "high"), each["interval"], strict=True)),
-            "fewest_correct": min(each["correct"]),
-            "most_correct": max(each["correct"]),
-            "total": record["data"]["test_clips"],
-            "starts_converged": each["starts_converged"],
-            "paper": ACCURACY.get(name),
-        }
-        for name, each in record["variants"].items()
+        *section,
+        Table(["rows drawn for a classical step", f"of {rival.steps_tried} steps, within QEM's three bounds"], ladder),
+        "These steps start from the fitted models. Rows are drawn with replacement, so the number needed depends on "
+        f"how the frames are distributed, and not on n. In training with {rival.rows:,} rows, "
+        f"{record.variants['subsample'].steps_within_bounds:.1%} of steps kept the bounds. With its stopping test an "
+        f"iteration reads {rival.rows_read:,} rows and costs {rival.cost:.1e}, or {rival.cost_diagonal:.1e} for a "
+        f"diagonal model. Below n = {rival.rows_read:,}, EM on all rows is cheaper still.",
     ]
 
 
-def claims_table(record: dict[str, Any]) -> Table:
-    rows = [[each["claim"], each["verdict"], each["ours"], each["tolerance"]] for each in record["claims"]]
-    return Table(["the paper's claim", "verdict", "ours", "tolerance"], rows)
+def digits_notice(digits: Digits) -> str:
+    return (
+        "The handwritten digits that come with scikit-learn (E. Alpaydin and C. Kaynak, UCI Machine Learning "
+        f"Repository): the first {digits.training_images:,} images train, and the other {digits.test_images} test. "
+        f"Each class gets {digits.components} diagonal Gaussians, on pixels centred and scaled to a mean variance "
+        f"of 1, with the paper's other settings. Subsampled EM draws {digits.rival.rows:,} rows, found as for speech. "
+        "Intervals resample the test images and the seeds."
+    )
 
 
-def _interval(interval: list[float]) -> str:
-    return " to ".join(map(percent, interval))
-
-
-def setting_name(setting: dict[str, Any]) -> str:
-    """All that a sweep varies, but for δμ."""
-    cap = "none" if setting["kappa_max"] is None else f"{setting['kappa_max']:g}"
-    return f"{setting['noise']}, δθ {setting['delta_theta']:g}, floor {setting['sigma_floor']:g}, κ cap {cap}"
-
-
-def breaks_table(sweep: dict[str, Any]) -> Table:
-    def shown(value: float | None) -> str:
-        return "–" if value is None else f"{value:g}"
-
-    rows = [
-        [setting_name(each), shown(each["holds_to"]), shown(each["breaks_at"]), shown(each["halves_at"])]
-        for each in sweep["breaks"]
-    ]
-    return Table(["setting", "holds to δμ", "breaks at δμ", "halves at δμ"], rows)
-
-
-def sweep_table(sweep: dict[str, Any]) -> Table:
-    header = ["setting", "δμ", "validation", "test", "95% interval", "largest step error in a mean", "cost"]
+def digits_table(digits: Digits) -> Table:
     rows = [
         [
-            setting_name(each),
-            f"{each['delta_mu']:g}",
-            percent(each["validation_accuracy"]),
-            percent(each["test_accuracy"]),
-            _interval(each["test_interval"]),
-            f"{each['means_step_max']:.3f}",
-            "–" if each["cost"] is None else f"{each['cost']:.1e}",
+            each.label,
+            percent(each.accuracy),
+            interval_text(each.interval),
+            "–" if name == "thresholds" else with_interval(each.against_thresholds),
+            f"{each.starts_converged:.0%}",
+            f"{each.iterations:.1f}",
         ]
-        for each in sweep["settings"]
+        for name, each in digits.methods.items()
     ]
+    header = ["method", "accuracy", "95% interval", "points against thresholds only", "starts converged", "iterations"]
     return Table(header, rows)
-
-
-def sweep_verdict(sweep: dict[str, Any]) -> str:
-    reference = sweep["classical"]
-    limit = (
-        f"within {100 * sweep['max_loss']:.2f} points of classical EM's validation accuracy "
-        f"({percent(reference['validation_accuracy'])})"
-    )
-    chosen = sweep["chosen"]
-    if chosen is None:
-        return f"No setting with a finite cost stays {limit}."
-    final = chosen["retrained"]
-    return (
-        f"The cheapest setting {limit} is δμ {chosen['delta_mu']:g} with {setting_name(chosen)}: "
-        f"{percent(chosen['validation_accuracy'])} on validation, at a formula cost of {chosen['cost']:.1e}. "
-        f"Trained again on all the training clips, it labels {percent(final['test_accuracy'])} of the test clips "
-        f"correctly (95% interval {_interval(final['test_interval'])})."
-    )

@@ -1,123 +1,172 @@
 """A grid of settings: where accuracy breaks, and the cheapest setting that keeps it."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
-from typing import Any
+from typing import Any, TypeAlias
 
-from qemspeech.choices import NOISES
 from qemspeech.errors import ParameterError
-from qemspeech.experiment.cells import AXES, Cell, run_cells
+from qemspeech.experiment.cells import Cell, CellResult, run_cells
 from qemspeech.experiment.outputs import write_sweep
+from qemspeech.experiment.plain import to_plain
 from qemspeech.experiment.protocol import Protocol
+from qemspeech.experiment.sweep_summary import Chosen, Sweep, break_of, cheapest, over_seeds, price_name, score
 from qemspeech.files import PathLike, require_writable
-from qemspeech.mixture.options import CLASSICAL, require_number
+from qemspeech.mixture.options import CLASSICAL, FitOptions, require_number
 from qemspeech.parallel import workers
-from qemspeech.speakers.evaluation.metrics import wilson_interval
 from qemspeech.speakers.settings import Settings
 
 DELTA_MU = (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64)
+ROWS = (16_000, 4000, 1000, 250, 60)
+NOISES = ("truncated", "l2", "linf")
+AXES = ("noise", "delta_theta", "sigma_floor", "kappa_max", "delta_mu", "rows")
+DELTA_RANGE = (1e-50, 1e50)  # within it, costs and the axes of the figures stay finite
 CELL_FOLDER = "sweep-cells"
+
+Results: TypeAlias = dict[Settings, list[CellResult]]  # a result for each seed
 
 
 def sweep(
     data_dir: PathLike = "data",
     *,
     results_dir: PathLike = "results",
-    delta_mu: Iterable[float] = DELTA_MU,
+    delta_mu: Iterable[float] | None = None,
     delta_theta: Iterable[float] = (0.038,),
     sigma_floor: Iterable[float] = (0.07,),
     kappa_max: Iterable[float | None] = (50,),
     noise: Iterable[str] = NOISES,
+    rows: Iterable[int] | None = None,
     seeds: int = 5,
     max_loss: float = 0.01,
     jobs: int | None = None,
     scheduler: str | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Run every combination, or resume doing so, and return the summary. `options` apply to every cell.
+    """Train at every combination of settings, to find where accuracy breaks and the cheapest that keeps it.
 
-    `max_loss` is the accuracy that may be given up against classical EM, as a share: 0.01 is one point.
+    Finished cells are saved, so a killed or widened sweep runs only what is missing.
+
+    Parameters
+    ----------
+    data_dir, results_dir, jobs, scheduler
+        As for `reproduce`.
+    delta_mu : list of float, optional
+        The values to try. The default doubles from 0.25 to 64, and stops once accuracy has halved.
+    delta_theta, sigma_floor, kappa_max : lists
+        The values to try. A `kappa_max` of None is no cap.
+    noise : list of str
+        Any of "truncated", "l2", "linf" and "subsample".
+    rows : list of int, optional
+        The sample sizes that "subsample" tries in place of the deltas.
+    seeds : int
+        How many times each setting is trained.
+    max_loss : float
+        The validation accuracy that may be given up against classical EM: 0.01 is one point.
+    **options
+        Training options for every cell, such as components=8.
+
+    Returns
+    -------
+    dict
+        The content of sweep.json: every one of "settings", their "breaks", and the "chosen" one or None.
+
+    Examples
+    --------
+    >>> summary = qemspeech.sweep("data", results_dir="out", delta_mu=[0.5, 4], noise=["l2"], seeds=1)
+    >>> [each["test_accuracy"] for each in summary["settings"]]
     """
     require_number("seeds", seeds, 1, whole=True)
     if not 0 <= max_loss < 1:
         raise ParameterError(f"max_loss is a share from 0 to under 1, so 0.01 is one point. Got {max_loss}.")
     base = Settings.make("paper", **options)
-    caps = dict.fromkeys(None if cap is None else float(cap) for cap in kappa_max)
-    axes = [dict.fromkeys(noise), _numbers(delta_theta), _numbers(sigma_floor), caps, _numbers(delta_mu)]
-    grid = [base.with_options(**dict(zip(AXES, values, strict=True))) for values in itertools.product(*axes)]
-    if not grid:
-        raise ParameterError("Each axis of a sweep needs at least one value.")
+    lines = _lines(base, list(dict.fromkeys(noise)), delta_theta, sigma_floor, kappa_max, delta_mu, rows)
     protocol, folder = Protocol.load(data_dir, base, jobs), Path(results_dir)
     require_writable(folder)
 
-    def cells(settings: Settings, validated: bool = True) -> list[Cell]:
-        return [Cell(settings.with_options(seed=seed), validated) for seed in range(seeds)]
-
     with workers(jobs, scheduler, pool="processes") as run:
-        planned = [cell for settings in (base.with_options(**CLASSICAL), *grid) for cell in cells(settings)]
-        rows = run_cells(planned, protocol, folder / CELL_FOLDER, run)
-        classical, *settings = (_over_seeds(rows[at : at + seeds]) for at in range(0, len(rows), seeds))
-        least = classical["validation_accuracy"] - max_loss - 1e-12
-        if chosen := _cheapest(settings, least):
-            again = cells(grid[settings.index(chosen)], validated=False)
-            chosen = chosen | {"retrained": _test_accuracy(run_cells(again, protocol, folder / CELL_FOLDER, run))}
 
-    lines = itertools.groupby(settings, lambda each: [each[axis] for axis in AXES[:-1]])
-    summary = {
-        "seeds": seeds,
-        "max_loss": max_loss,
-        "chosen": chosen,
-        "breaks": [_break(list(line), least, classical["validation_accuracy"] / 2) for _, line in lines],
-        "classical": classical,
-        "settings": settings,
-        "shared_settings": {name: value for name, value in base.as_dict().items() if name not in (*AXES, "seed")},
-        "data": {name: value for name, value in protocol.description.items() if name != "sha256"},
-    }
-    write_sweep(folder, summary, [row | {"noise": "none"} for row in rows[:seeds]] + rows[seeds:])
-    return summary
+        def train(grid: Sequence[Settings], label: str, validated: bool = True) -> Results:
+            cells = [Cell(settings.with_options(seed=seed), validated) for settings in grid for seed in range(seeds)]
+            done = run_cells(cells, protocol, folder / CELL_FOLDER, run, label)
+            return {settings: done[at * seeds : (at + 1) * seeds] for at, settings in enumerate(grid)}
+
+        (reference,) = train([base.with_options(**CLASSICAL)], "Classical EM").values()
+        classical = over_seeds(reference)
+        least, half = classical.validation_accuracy - max_loss - 1e-12, classical.validation_accuracy / 2
+        grid = [each for line in lines for each in line]
+        results = _until_halved(lines, half, train) if delta_mu is None else train(grid, "Cells")
+        settings = {each: over_seeds(results[each]) for each in grid if each in results}
+        chosen = None
+        if best := cheapest(list(settings.values()), least):
+            winner = next(each for each, setting in settings.items() if setting is best)
+            chosen = Chosen(**vars(best), retrained=score(train([winner], "The chosen setting", False)[winner]))
+
+    summary = Sweep(
+        seeds=seeds,
+        max_loss=max_loss,
+        chosen=chosen,
+        chosen_by=price_name(list(settings.values())),
+        breaks=[break_of([settings[each] for each in line if each in settings], least, half) for line in lines],
+        classical=classical,
+        settings=list(settings.values()),
+        shared_settings={name: value for name, value in base.as_dict().items() if name not in (*AXES, "seed")},
+        data=protocol.description.without_hashes(),
+    )
+    cells = [replace(cell, noise="none") for cell in reference] + [cell for each in settings for cell in results[each]]
+    write_sweep(folder, summary, cells)
+    return to_plain(summary)
+
+
+def _lines(
+    base: Settings,
+    noises: list[str],
+    delta_theta: Iterable[float],
+    sigma_floor: Iterable[float],
+    kappa_max: Iterable[float | None],
+    delta_mu: Iterable[float] | None,
+    rows: Iterable[int] | None,
+) -> list[list[Settings]]:
+    """The grid, as lines of settings in order of rising error."""
+    if rows is not None and "subsample" not in noises:
+        raise ParameterError("rows is the size of a subsample, so add subsample to the noise values.")
+    thetas, floors = _deltas("delta_theta", delta_theta), _numbers(sigma_floor)
+    caps = dict.fromkeys(None if cap is None else float(cap) for cap in kappa_max)
+    by_delta: list[dict[str, Any]] = [
+        {"delta_mu": each} for each in _deltas("delta_mu", DELTA_MU if delta_mu is None else delta_mu)
+    ]
+    by_rows = [{"rows": each} for each in sorted(set(ROWS if rows is None else rows), reverse=True)]
+    lines = []
+    for noise in noises:
+        weights, steps = ([FitOptions().delta_theta], by_rows) if noise == "subsample" else (thetas, by_delta)
+        for fixed in itertools.product([noise], weights, floors, caps):
+            lines.append([base.with_options(**dict(zip(AXES, fixed, strict=False)), **step) for step in steps])
+    if not (lines and all(lines)):
+        raise ParameterError("Each axis of a sweep needs at least one value.")
+    return lines
 
 
 def _numbers(values: Iterable[float]) -> list[float]:
     return sorted({float(value) for value in values})
 
 
-def _test_accuracy(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    accuracy = fmean(row["test_accuracy"] for row in rows)
-    return {
-        "test_accuracy": accuracy,
-        "test_interval": list(wilson_interval(accuracy, rows[0]["test_total"])),
-    }
+def _deltas(name: str, values: Iterable[float]) -> list[float]:
+    deltas, (least, most) = _numbers(values), DELTA_RANGE
+    if extreme := [each for each in deltas if each > 0 and not least <= each <= most]:
+        raise ParameterError(f"A sweep can't price {name}={extreme[0]:g}. Use 0, or {least:g} to {most:g}.")
+    return deltas
 
 
-def _over_seeds(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    return {
-        **{axis: rows[0][axis] for axis in AXES},
-        "validation_accuracy": sum(row["validation_correct"] for row in rows)
-        / sum(row["validation_total"] for row in rows),
-        **_test_accuracy(rows),
-        **{name: rows[0][name] and fmean(row[name] for row in rows) for name in ("cost", "crossover_n")},
-        "means_step_max": max(row["means_step_max"] for row in rows),
-    }
-
-
-def _cheapest(settings: Sequence[dict[str, Any]], least: float) -> dict[str, Any] | None:
-    """The choice looks at validation accuracy alone."""
-    good = [each for each in settings if each["cost"] is not None and each["validation_accuracy"] >= least]
-    return min(good, key=lambda each: each["cost"], default=None)
-
-
-def _break(line: Sequence[dict[str, Any]], least: float, half: float) -> dict[str, Any]:
-    """Along rising δμ: the first value at which validation accuracy is too low, and the one before it."""
-    deltas = [None, *(each["delta_mu"] for each in line), None]
-
-    def passed(level: float) -> int:
-        return len(list(itertools.takewhile(lambda each: each["validation_accuracy"] >= level, line)))
-
-    return {
-        **{axis: line[0][axis] for axis in AXES[:-1]},
-        "holds_to": deltas[passed(least)],
-        "breaks_at": deltas[passed(least) + 1],
-        "halves_at": deltas[passed(half) + 1],
-    }
+def _until_halved(lines: list[list[Settings]], half: float, train: Callable[[list[Settings], str], Results]) -> Results:
+    """Advance all lines together, and drop a δμ line once its accuracy is under `half`: the rest would be slowest."""
+    results: Results = {}
+    rounds = max(map(len, lines))
+    for at in range(rounds):
+        results |= train([line[at] for line in lines], f"Round {at + 1} of at most {rounds}")
+        lines = [
+            line
+            for line in lines
+            if line[at + 1 :]
+            and (line[at].fit.noise == "subsample" or over_seeds(results[line[at]]).validation_accuracy >= half)
+        ]
+    return results

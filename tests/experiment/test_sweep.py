@@ -1,6 +1,8 @@
 import csv
 import subprocess
 
+import pytest
+
 import qemspeech
 from tests.helpers import wait_for
 
@@ -17,6 +19,44 @@ def test_it_finds_the_break_and_the_cheapest_setting(voices, tmp_path):
         ("none", "0", "1"), ("truncated", "0.1", "0"), ("truncated", "0.1", "1"),
     ]  # fmt: skip
     assert len(rows) == 8
+
+
+def test_the_default_grid_stops_where_accuracy_halves(voices, tmp_path):
+    summary = qemspeech.sweep(voices, results_dir=tmp_path, noise=["truncated"], **QUICK)
+    assert summary["settings"][-1]["delta_mu"] == summary["breaks"][0]["halves_at"] < 64
+
+
+def test_it_chooses_by_counted_cost_where_there_is_one(voices, tmp_path):
+    grid = {"delta_mu": [0, 0.5, 1], "noise": ["truncated", "l2"], "max_loss": 0.9}
+    summary = qemspeech.sweep(voices, results_dir=tmp_path, **grid, **QUICK)
+    counted = {each["delta_mu"]: each["counted_queries"] for each in summary["settings"] if each["counted_queries"]}
+    assert counted.keys() == {0.5, 1} and counted[0.5] > counted[1]
+    assert (summary["chosen_by"], summary["chosen"]["noise"], summary["chosen"]["delta_mu"]) == (
+        "counted_queries",
+        "l2",
+        1,
+    )
+
+
+def test_a_subsample_varies_its_rows(run, voices):
+    quick = ["--data-dir", voices, "--seeds", 1, "--components", 4, "--n-init", 1, "--max-iter", 10, "--jobs", 1]
+    result = run("sweep", *quick, "--noise", "subsample", "--rows", "2,3000", "--max-loss", 0.2)
+    assert result.exit_code == 0 and "is 3,000 rows with subsample" in " ".join(result.stdout.split())
+    assert run("sweep", *quick, "--rows", 100).exit_code == 2
+
+
+@pytest.mark.parametrize("option", ["--delta-mu", "--delta-theta"])
+@pytest.mark.parametrize("value", [1e-200, 1e300])
+def test_extreme_deltas_are_refused_before_any_work(run, voices, option, value):
+    result = run("sweep", "--data-dir", voices, option, value)
+    assert result.exit_code == 2 and f"{value:g}" in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_widest_deltas_give_a_result(voices, tmp_path):
+    grid = {"delta_mu": [1e-50, 1e50], "delta_theta": [1e-50, 1e50], "noise": ["truncated"]}
+    summary = qemspeech.sweep(voices, results_dir=tmp_path, **grid, **QUICK | {"seeds": 1, "max_iter": 2})
+    assert summary["settings"][0]["test_accuracy"] > 0.8 > summary["settings"][-1]["test_accuracy"]
 
 
 def test_the_choice_ignores_the_test_clips_and_new_data_is_not_taken_from_old_cells(own_voices, tmp_path):

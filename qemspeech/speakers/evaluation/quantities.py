@@ -33,19 +33,31 @@ def measure(settings: Settings, fits: Sequence[Fit]) -> dict[str, dict[str, floa
     return {name: {"mean": float(values[name].mean()), "max": float(values[name].max())} for name in LABELS}
 
 
-def _of_covariances(settings: Settings, fit: Fit) -> dict[str, Array]:
-    covariance, components = settings.covariance_type(), fit.mixture.components
-    expanded = covariance.expand(components["covariances"], *components["means"].shape)
-    eigenvalues = covariance.eigenvalues(expanded)
-    largest = eigenvalues.max(axis=1)
+def eigenvalues_of(settings: Settings, fit: Fit) -> Array:
+    """Those of each component's covariance, (k, d)."""
+    return settings.covariance_type().eigenvalues(_expanded(settings, fit))
+
+
+def of_spectra(eigenvalues: Array) -> dict[str, Array]:
+    """The quantities that follow from each row of eigenvalues (k, d). A NaN is an eigenvalue left out."""
+    largest = np.nanmax(eigenvalues, axis=1)
     return {
         "sigma_norm": largest,
-        "abs_log_det": np.abs(np.log(eigenvalues).sum(axis=1)),
-        "kappa_sigma": largest / eigenvalues.min(axis=1),
-        "mu_sigma_frobenius": np.linalg.norm(eigenvalues, axis=1) / largest,
-        # A diagonal matrix of norm 1 has one entry of at most 1 in each row, so its μ is 1.
-        "mu_sigma": np.array([mu(each) for each in expanded]) if covariance.is_matrix else np.ones_like(largest),
+        "abs_log_det": np.abs(np.nansum(np.log(eigenvalues), axis=1)),
+        "kappa_sigma": largest / np.nanmin(eigenvalues, axis=1),
+        "mu_sigma_frobenius": np.sqrt(np.nansum((eigenvalues / largest[:, None]) ** 2, axis=1)),
     }
+
+
+def _expanded(settings: Settings, fit: Fit) -> Array:
+    components = fit.mixture.components
+    return settings.covariance_type().expand(components["covariances"], *components["means"].shape)
+
+
+def _of_covariances(settings: Settings, fit: Fit) -> dict[str, Array]:
+    # A diagonal matrix of norm 1 has one entry of at most 1 in each row, so its μ is 1.
+    mus = [mu(each) if each.ndim == 2 else 1.0 for each in _expanded(settings, fit)]
+    return of_spectra(eigenvalues_of(settings, fit)) | {"mu_sigma": np.array(mus)}
 
 
 def quantity_table(quantities: dict[str, dict[str, float]]) -> Table:
@@ -55,6 +67,11 @@ def quantity_table(quantities: dict[str, dict[str, float]]) -> Table:
 
 def bounds(settings: Settings) -> tuple[float, float, float]:
     return settings.fit.delta_theta, settings.fit.delta_mu, settings.fit.delta_sigma
+
+
+def share_within_bounds(settings: Settings, errors: Array) -> float:
+    """The share of rows of `errors` (m, 3) that keep all three bounds."""
+    return float((errors <= bounds(settings)).all(axis=1).mean())
 
 
 def step_errors(settings: Settings, fits: Sequence[Fit]) -> dict[str, dict[str, float]]:
