@@ -6,7 +6,7 @@ import numpy as np
 
 from qemspeech.experiment.record import Record
 from qemspeech.experiment.reference import ACCURACY, FRAMES, KAPPA_CAP, LARGEST_KAPPA, OF_SIGMA, TABLE_1
-from qemspeech.experiment.resampling import ratio_of_sums
+from qemspeech.experiment.resampling import Measured, ratio_of_sums
 from qemspeech.experiment.rival import WANTED_SHARE
 from qemspeech.experiment.variants import Variant
 from qemspeech.experiment.verdicts import (
@@ -29,13 +29,13 @@ ONE_ORDER = 10
 HARMLESS_POINTS = 1
 
 SAMPLED = "With sampled ℓ2 tomography"
-# The claim, the two methods that it compares, and the points that the first must gain.
+PIECES = " (half-second pieces)"
+# Each claim, and the two methods that it compares.
 GAINS = (
-    ("QEM is more accurate than classical EM", "qem", "classical", 0),
-    ("The thresholds improve accuracy", "thresholds", "classical", 0),
-    ("The noise improves accuracy, beyond the thresholds", "qem", "thresholds", 0),
-    (f"{SAMPLED}, QEM is more accurate than classical EM", "qem_l2", "classical", 0),
-    (f"{SAMPLED}, the errors cost under a point against the thresholds", "qem_l2", "thresholds", -HARMLESS_POINTS),
+    ("QEM is more accurate than classical EM", "qem", "classical"),
+    ("The thresholds improve accuracy", "thresholds", "classical"),
+    ("The noise improves accuracy, beyond the thresholds", "qem", "thresholds"),
+    (f"{SAMPLED}, QEM is more accurate than classical EM", "qem_l2", "classical"),
 )
 
 
@@ -79,11 +79,17 @@ def _accuracies(record: Record) -> Iterator[Claim]:
 
 
 def _gains(record: Record) -> Iterator[Claim]:
-    for text, method, against, least in GAINS:
-        gain = record.difference(method, against)
+    def at_least(text: str, points: Measured, least: int) -> Claim:
         tolerance = f"the 95% interval over speakers and seeds lies above {least}"
-        for where, points in ("", gain.clips), (" (half-second pieces)", gain.pieces):
-            yield Claim(text + where, f"{with_interval(points, '+.2f')} points", tolerance, lies_between(points, least))
+        return Claim(text, f"{with_interval(points, '+.2f')} points", tolerance, lies_between(points, least))
+
+    for text, method, against in GAINS:
+        gain = record.difference(method, against)
+        yield at_least(text, gain.clips, 0)
+        yield at_least(text + PIECES, gain.pieces, 0)
+    # Whole clips are too few to show that a loss is under a point.
+    text = f"{SAMPLED}, the errors cost under a point against the thresholds alone{PIECES}"
+    yield at_least(text, record.difference("qem_l2", "thresholds").pieces, -HARMLESS_POINTS)
 
 
 def _on_speakers(record: Record) -> str:
@@ -248,8 +254,9 @@ def _cost(record: Record) -> Iterator[Claim]:
     )
     yield Claim(
         "Very large data sets might be fitted faster on a quantum computer",
-        f"the formulas meet EM on all rows at n = {least:.0e} to {most:.0e}, by the choices made; "
-        f"here n = {costs.n:.0f}",
+        f"the formulas meet EM on all rows at n = {least:.1e} to {most:.1e}, by the choices made, and at "
+        f"{record.crossovers.consistent_units:.1e} with our measurements in consistent units; here "
+        f"n = {costs.n:.0f}",
         "a simulation can't test it",
         NOT_TESTED,
     )

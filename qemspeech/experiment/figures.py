@@ -63,8 +63,9 @@ def kappa_growth(axes: Axes, record: Record) -> None:
 
 
 def convergence(axes: Axes, record: Record) -> None:
-    for variant in record.variants.values():
-        axes.plot(variant.log_likelihood, label=variant.label)
+    on_top = {"qem_l2": "--", "subsample": ":"}  # these lie on the curve of the thresholds alone
+    for name, variant in record.variants.items():
+        axes.plot(variant.log_likelihood, on_top.get(name, "-"), label=variant.label)
     axes.set(xlabel="iteration", ylabel="mean log-likelihood of a training frame")
     axes.figure.legend(loc="outside upper center", ncols=4)
 
@@ -117,7 +118,7 @@ def accuracy_by_delta(axes: Axes, sweep: Sweep) -> None:
     lines = [each for each in _lines(sweep) if not each[2][0].rows] or _lines(sweep)
     for label, colour, line in lines:
         levels = [each.level for each in line]
-        axes.plot(levels, [each.test_accuracy for each in line], "o-", color=colour, markersize=4, label=label)
+        _draw(axes, levels, [each.test_accuracy for each in line], _partial(line, sweep), colour, label)
         low, high = np.transpose([each.test_interval for each in line])
         axes.fill_between(levels, low, high, color=colour, alpha=0.15, linewidth=0)
     drawn = [each for *_, line in lines for each in line]
@@ -129,7 +130,7 @@ def accuracy_by_delta(axes: Axes, sweep: Sweep) -> None:
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.set_xlabel("rows drawn for a step" if drawn[0].rows else "δμ, the allowed error in a mean")
     axes.set_ylabel("test accuracy, with 95% interval")
-    _finish_accuracy(axes, sweep.classical.test_accuracy)
+    _finish_accuracy(axes, sweep, sweep.classical.test_accuracy)
 
 
 def accuracy_by_cost(axes: Axes, sweep: Sweep) -> None:
@@ -137,17 +138,28 @@ def accuracy_by_cost(axes: Axes, sweep: Sweep) -> None:
     for label, colour, line in _lines(sweep):
         if priced := [each for each in line if price(each)]:
             accuracies = [each.validation_accuracy for each in priced]
-            axes.plot([price(each) for each in priced], accuracies, "o-", color=colour, markersize=4, label=label)
+            _draw(axes, [price(each) for each in priced], accuracies, _partial(priced, sweep), colour, label)
     if (chosen := sweep.chosen) and price(chosen):
         axes.plot(price(chosen), chosen.validation_accuracy, "ko", fillstyle="none", markersize=12, label="chosen")
     formula, counted = "operations in one iteration, by the formula", "oracle calls counted in training one speaker"
     axes.set(xscale="log", xlabel=formula if sweep.chosen_by == "cost" else counted, ylabel="validation accuracy")
-    _finish_accuracy(axes, sweep.classical.validation_accuracy)
+    _finish_accuracy(axes, sweep, sweep.classical.validation_accuracy)
 
 
-def _finish_accuracy(axes: Axes, classical: float) -> None:
+def _partial(line: list[Setting], sweep: Sweep) -> list[int]:
+    """The places of the settings that ran with fewer seeds."""
+    return [at for at, each in enumerate(line) if each.seeds < sweep.seeds]
+
+
+def _draw(axes: Axes, x: list[float], y: list[float], hollow: list[int], colour: str, label: str) -> None:
+    axes.plot(x, y, "o-", color=colour, markersize=4, label=label)
+    axes.plot(np.take(x, hollow), np.take(y, hollow), "o", color=colour, markerfacecolor="white", markersize=5)
+
+
+def _finish_accuracy(axes: Axes, sweep: Sweep, classical: float) -> None:
+    seeds = "; hollow points have one seed" if _partial(sweep.settings, sweep) else ""
     axes.axhline(classical, color="black", linestyle=":", label=f"classical EM, {classical:.1%}")
-    axes.set_title("all trained on four fifths of the training clips", loc="left", fontsize=9)
+    axes.set_title(f"all trained on four fifths of the training clips{seeds}", loc="left", fontsize=9)
     axes.set_ylim(0, 1.03)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.figure.legend(loc="outside upper center", ncols=2)

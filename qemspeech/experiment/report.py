@@ -76,10 +76,10 @@ def _sweep(sweep: Sweep) -> list[str]:
     return [
         _figure(figures.accuracy_by_delta, sweep, "Test accuracy against the allowed error"),
         _text(
-            f"Means of {sweep.seeds} seeds. A fifth of the training clips is held out for validation, so the "
-            "accuracies, classical EM's too, differ from those in the first table. Tomography usually errs far "
-            "less than δμ allows, because its number of shots covers the worst case. The counted cost "
-            "includes those shots."
+            f"Means of {sweep.seeds} seeds; a hollow point has one. A fifth of the training clips is held out for "
+            "validation, so the accuracies, classical EM's too, differ from those in the first table. Tomography "
+            "usually errs far less than δμ allows, because its number of shots covers the worst case. The counted "
+            "cost includes those shots, and the stopping test, which a larger δμ makes no cheaper."
         ),
         _html([sweep_tables.breaks_table(sweep), sweep_tables.sweep_verdict(sweep), sweep_tables.COST_KEY]),
         _figure(figures.accuracy_by_cost, sweep, "Validation accuracy against cost"),

@@ -51,7 +51,12 @@ class Tally:
 
     def gain_over(self, other: Tally) -> Measured:
         """The difference in accuracy, in percentage points."""
-        return ratio_of_sums(100 * np.subtract(self.correct, other.correct), self.totals)
+        gain = ratio_of_sums(100 * np.subtract(self.correct, other.correct), self.totals)
+        if gain.interval != (0, 0):
+            return gain
+        # Methods that never differed in n trials may still do so in up to 3/n of them.
+        unseen = 300 / sum(self.totals)
+        return Measured(gain.value, (-unseen, unseen))
 
 
 def ratio_of_sums(numerators: ArrayLike, denominators: ArrayLike) -> Measured:

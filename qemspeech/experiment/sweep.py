@@ -1,7 +1,7 @@
 """A grid of settings: where accuracy breaks, and the cheapest setting that keeps it."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -24,6 +24,7 @@ AXES = ("noise", "delta_theta", "sigma_floor", "kappa_max", "delta_mu", "rows")
 DELTA_RANGE = (1e-50, 1e50)  # within it, costs and the axes of the figures stay finite
 CELL_FOLDER = "sweep-cells"
 
+Plan: TypeAlias = dict[Settings, int]  # how many seeds each gets
 Results: TypeAlias = dict[Settings, list[CellResult]]  # a result for each seed
 
 
@@ -52,7 +53,8 @@ def sweep(
     data_dir, results_dir, jobs, scheduler
         As for `reproduce`.
     delta_mu : list of float, optional
-        The values to try. The default doubles from 0.25 to 64, and stops once accuracy has halved.
+        The values to try. The default doubles from 0.25 to 64. Past the break it runs one seed, and it stops
+        once accuracy has halved.
     delta_theta, sigma_floor, kappa_max : lists
         The values to try. A `kappa_max` of None is no cap.
     noise : list of str
@@ -86,21 +88,21 @@ def sweep(
 
     with workers(jobs, scheduler, pool="processes") as run:
 
-        def train(grid: Sequence[Settings], label: str, validated: bool = True) -> Results:
-            cells = [Cell(settings.with_options(seed=seed), validated) for settings in grid for seed in range(seeds)]
-            done = run_cells(cells, protocol, folder / CELL_FOLDER, run, label)
-            return {settings: done[at * seeds : (at + 1) * seeds] for at, settings in enumerate(grid)}
+        def train(plan: Plan, label: str, validated: bool = True) -> Results:
+            cells = [Cell(each.with_options(seed=seed), validated) for each in plan for seed in range(plan[each])]
+            done = iter(run_cells(cells, protocol, folder / CELL_FOLDER, run, label))
+            return {each: list(itertools.islice(done, count)) for each, count in plan.items()}
 
-        (reference,) = train([base.with_options(**CLASSICAL)], "Classical EM").values()
+        (reference,) = train({base.with_options(**CLASSICAL): seeds}, "Classical EM").values()
         classical = over_seeds(reference)
         least, half = classical.validation_accuracy - max_loss - 1e-12, classical.validation_accuracy / 2
-        grid = [each for line in lines for each in line]
-        results = _until_halved(lines, half, train) if delta_mu is None else train(grid, "Cells")
+        grid = {each: seeds for line in lines for each in line}
+        results = _until_halved(lines, seeds, least, half, train) if delta_mu is None else train(grid, "Cells")
         settings = {each: over_seeds(results[each]) for each in grid if each in results}
         chosen = None
-        if best := cheapest(list(settings.values()), least):
+        if best := cheapest(list(settings.values()), least, seeds):
             winner = next(each for each, setting in settings.items() if setting is best)
-            chosen = Chosen(**vars(best), retrained=score(train([winner], "The chosen setting", False)[winner]))
+            chosen = Chosen(**vars(best), retrained=score(train({winner: seeds}, "The chosen setting", False)[winner]))
 
     summary = Sweep(
         seeds=seeds,
@@ -157,16 +159,21 @@ def _deltas(name: str, values: Iterable[float]) -> list[float]:
     return deltas
 
 
-def _until_halved(lines: list[list[Settings]], half: float, train: Callable[[list[Settings], str], Results]) -> Results:
-    """Advance all lines together, and drop a δμ line once its accuracy is under `half`: the rest would be slowest."""
+def _until_halved(
+    lines: list[list[Settings]], seeds: int, least: float, half: float, train: Callable[[Plan, str], Results]
+) -> Results:
+    """Advance all lines together. A δμ line's cells past its break are the slowest, so they get one seed.
+
+    It ends once its accuracy is under `half`.
+    """
     results: Results = {}
     rounds = max(map(len, lines))
     for at in range(rounds):
-        results |= train([line[at] for line in lines], f"Round {at + 1} of at most {rounds}")
-        lines = [
-            line
-            for line in lines
-            if line[at + 1 :]
-            and (line[at].fit.noise == "subsample" or over_seeds(results[line[at]]).validation_accuracy >= half)
-        ]
+        plan: Plan = {}
+        for line in lines:
+            done = [over_seeds(results[each]).validation_accuracy for each in line[:at] if each in results]
+            worst = 1 if line[0].fit.noise == "subsample" else min(done, default=1)
+            if at < len(line) and worst >= half:
+                plan[line[at]] = seeds if worst >= least else 1
+        results |= train(plan, f"Round {at + 1} of at most {rounds}")
     return results

@@ -39,6 +39,7 @@ class Setting(Score, Line):
 
     delta_mu: float
     rows: int | None
+    seeds: int
     validation_accuracy: float
     cost: float | None
     crossover_n: float | None
@@ -97,6 +98,7 @@ def over_seeds(cells: Sequence[CellResult]) -> Setting:
         kappa_max=first.kappa_max,
         delta_mu=first.delta_mu,
         rows=first.rows,
+        seeds=len(cells),
         validation_accuracy=sum(cell.validation_correct for cell in cells)
         / sum(cell.validation_total for cell in cells),
         **vars(score(cells)),
@@ -113,10 +115,10 @@ def price_name(settings: Sequence[Setting]) -> str:
     return "counted_queries" if any(each.counted_queries is not None for each in settings) else "cost"
 
 
-def cheapest(settings: Sequence[Setting], least: float) -> Setting | None:
-    """The choice looks at validation accuracy alone."""
-    price = price_name(settings)
-    good = [each for each in settings if getattr(each, price) is not None and each.validation_accuracy >= least]
+def cheapest(settings: Sequence[Setting], least: float, seeds: int) -> Setting | None:
+    """The choice looks at validation accuracy alone, and only where all seeds have measured it."""
+    price, full = price_name(settings), [each for each in settings if each.seeds == seeds]
+    good = [each for each in full if getattr(each, price) is not None and each.validation_accuracy >= least]
     return min(good, key=lambda each: getattr(each, price), default=None)
 
 

@@ -27,6 +27,7 @@ def sweep_table(sweep: Sweep) -> Table:
         [
             each.name,
             _level(each),
+            str(each.seeds),
             percent(each.validation_accuracy),
             percent(each.test_accuracy),
             interval_text(each.test_interval),
@@ -36,7 +37,7 @@ def sweep_table(sweep: Sweep) -> Table:
         ]
         for each in sweep.settings
     ]
-    header = ["setting", "at", "validation", "test", "95% interval", "worst error in a mean", "formula", "counted"]
+    header = ["setting", "at", "seeds", "validation", "test", "95% interval", "mean off by", "formula", "counted"]
     return Table(header, rows)
 
 

@@ -49,15 +49,16 @@ def _harder_test(record: Record) -> Takeaway:
 def _cost(record: Record) -> Takeaway:
     rival, costs, (least, most) = record.rival, record.resources, record.crossovers.span
     formulas = (
-        f"QEM's formulas meet EM on all rows only at {least:.0e} to {most:.0e} frames a speaker, before constants "
-        f"and QRAM. A speaker here has {costs.n:,.0f}."
+        f"QEM's formulas meet EM on all rows at {least:.1e} to {most:.1e} frames a speaker, by how the paper is read, "
+        f"and at {record.crossovers.consistent_units:.1e} with our measurements in consistent units. That is before "
+        f"constants and QRAM, and a speaker here has {costs.n:,.0f}."
     )
     if not rival.meets_bounds or rival.cost >= costs.total:
         return Takeaway("We claim no quantum speed-up.", formulas)
     return Takeaway(
-        "Classical EM on a random sample of rows is as precise as QEM promises to be, and costs less.",
-        f"{rival.rows:,} rows a step keep QEM's three bounds, however many there are to draw from, at {rival.cost:.0e} "
-        f"operations an iteration against QEM's {costs.total:.0e}. {formulas} We claim no quantum speed-up.",
+        "A classical step on a random sample of rows keeps QEM's error bounds, and costs less.",
+        f"{rival.rows:,} rows are enough, however many there are to draw from. That is {rival.cost:.1e} operations an "
+        f"iteration, against {costs.total:.1e} by QEM's formula. {formulas} We claim no quantum speed-up.",
     )
 
 

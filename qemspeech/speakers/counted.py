@@ -24,7 +24,7 @@ ASIDE = {
 }
 LEFT_OUT = (
     "QRAM, quantum linear algebra, the amplitude amplification that prepares each state, and error correction are "
-    "left out. Each would multiply the count."
+    "left out. Each would multiply the count. The precisions cover the worst case, so tuning could lower it."
 )
 
 

@@ -34,6 +34,11 @@ def test_two_clips_settle_nothing_however_many_seeds_agree():
     assert better.interval()[0] == pytest.approx(stats.binomtest(228, 228).proportion_ci(method="wilson").low)
 
 
+def test_methods_that_never_differed_are_not_proved_equal():
+    tally = Tally([[10] * 10], [10] * 10)
+    assert tally.gain_over(tally).interval == (-3, 3)
+
+
 def test_the_seeds_widen_the_interval():
     low, high = ratio_of_sums([[4] * 20, [6] * 20], [10] * 20).interval
     assert (low, high) == pytest.approx((0.4, 0.6))

@@ -24,6 +24,8 @@ def test_it_finds_the_break_and_the_cheapest_setting(voices, tmp_path):
 def test_the_default_grid_stops_where_accuracy_halves(voices, tmp_path):
     summary = qemspeech.sweep(voices, results_dir=tmp_path, noise=["truncated"], **QUICK)
     assert summary["settings"][-1]["delta_mu"] == summary["breaks"][0]["halves_at"] < 64
+    breaks_at = summary["breaks"][0]["breaks_at"]
+    assert all(each["seeds"] == (2 if each["delta_mu"] <= breaks_at else 1) for each in summary["settings"])
 
 
 def test_it_chooses_by_counted_cost_where_there_is_one(voices, tmp_path):
@@ -73,6 +75,7 @@ def test_the_choice_ignores_the_test_clips_and_new_data_is_not_taken_from_old_ce
 def test_a_killed_sweep_resumes_to_the_same_result(voices, tmp_path, command):
     def sweep(folder):
         grid = ["--delta-mu", "1,4", "--delta-mu", 16, "--noise", "l2,linf", "--seeds", 2, "--components", 4]
+        grid += ["--n-init", 1]
         return command("sweep", "--data-dir", voices, "--results-dir", tmp_path / folder, *grid, "--jobs", 2)
 
     def cells():

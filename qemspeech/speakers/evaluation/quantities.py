@@ -92,7 +92,11 @@ def step_errors(settings: Settings, fits: Sequence[Fit]) -> dict[str, dict[str, 
 
 def error_table(errors: dict[str, dict[str, float]]) -> Table:
     header = ["error in", "bound", "step, mean", "step, max", "drift, mean", "drift, max"]
-    return Table(header, [[name, *(f"{value:.4f}" for value in each.values())] for name, each in errors.items()])
+    rows = [
+        [name, *(format(value, ".4f" if value < 1e6 else ".3g") for value in each.values())]
+        for name, each in errors.items()
+    ]
+    return Table(header, rows)
 
 
 def step_rows(settings: Settings, fits: Sequence[Fit]) -> list[dict[str, Any]]:
