@@ -7,7 +7,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def progress(items: Iterable[T], total: int, label: str, *, always: bool = False) -> Iterable[T]:
+def progress(items: Iterable[T], total: int | None, label: str, *, always: bool = False) -> Iterable[T]:
     """`items` with a progress bar on a terminal. Long runs show one `always`, more sparingly in a log."""
     if sys.stderr is None:
         return items

@@ -14,7 +14,14 @@ from qemspeech.audio.clips import cache_folder
 from qemspeech.errors import ModelError, QemSpeechWarning
 from qemspeech.files import PathLike, abandoned_scratch, atomic_write, locked, require_replaceable, scratch_label
 from qemspeech.speakers.model import ClipRecord, SpeakerModel
-from qemspeech.speakers.model_file import NotAModel, is_replaceable, load_model, read_clips, require_file, save_model
+from qemspeech.speakers.model_file import (
+    NotAModel,
+    is_replaceable,
+    load_for_change,
+    read_clips,
+    require_file,
+    save_model,
+)
 from qemspeech.speakers.names import canonical, listed
 
 DOWNLOADS_CACHE = Path("data/cache")
@@ -53,7 +60,7 @@ class HeldModel:
     other_links: int
 
     def load(self) -> SpeakerModel:
-        return load_model(self.path)
+        return load_for_change(self.path)
 
     def load_if_any(self) -> SpeakerModel | None:
         return self.load() if Path(self.path).exists() else None
@@ -65,9 +72,9 @@ class HeldModel:
         """Delete the file itself. A symbolic link to it stays, and leads to the next model saved there."""
         _followed(self.path).unlink()
 
-    def back_up_if_needed(self) -> None:
+    def back_up_if_needed(self, *, background_kept: int = 0) -> None:
         """Copy a file that training couldn't make again, with its mode and owner, and warn where it went."""
-        if is_replaceable(self.path):
+        if is_replaceable(self.path, background_kept):
             return
         file = _followed(self.path)
         backups = (file.with_name(_backup_name(file, number)) for number in itertools.count(1))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
@@ -15,16 +16,38 @@ from qemspeech.mixture.state import Mixture
 from qemspeech.quantum.measures import MatrixMeasures
 from qemspeech.speakers.names import canonical
 from qemspeech.speakers.settings import Settings
-from qemspeech.speakers.soundness import SWAMPING_FLOOR, tells_apart
 
 ENOUGH_SPEAKERS = 5
 ENOUGH_SECONDS = 8
+ENOUGH_BACKGROUND = 30
+UNTRACED = -1
+FEW_VOICES = (
+    "Expect about 5% of strangers to pass on average, and up to 30% for some voices. "
+    f"Add {ENOUGH_BACKGROUND} or more varied voices, of women and men, with `qemspeech background DIR`."
+)
+
+Speech: TypeAlias = Mapping[str, Sequence[tuple[str, Clip]]]  # each speaker's labelled clips
 
 
 class ClipRecord(NamedTuple):
+    """`frames` is 0 where the model doesn't say. A clip that is `set_aside` sounds like another speaker."""
+
     label: str
     sha256: str
     fingerprint: str
+    frames: int = 0
+    narrowband: bool = False
+    set_aside: bool = False
+
+    @property
+    def seconds(self) -> float | None:
+        return self.frames / FRAMES_PER_SECOND or None
+
+
+def records_of(clips: Sequence[tuple[str, Clip]]) -> list[ClipRecord]:
+    return [
+        ClipRecord(label, clip.sha256, clip.fingerprint, len(clip.features), clip.narrowband) for label, clip in clips
+    ]
 
 
 class DataMeasures(NamedTuple):
@@ -43,7 +66,7 @@ class DataMeasures(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Speaker:
-    """`segments` are the features that the model keeps, so that it can be rebuilt without the audio."""
+    """`segments` are the features kept so that the model can be rebuilt without the audio. Only changes load them."""
 
     name: str
     clips: list[ClipRecord]
@@ -51,11 +74,21 @@ class Speaker:
     narrowband: bool
     measures: DataMeasures
     segments: list[Array]
+    sources: list[int] = field(default_factory=list)  # each segment's place in `clips`, or UNTRACED
     enrolled: bool = False  # by `enroll`, so `train` couldn't bring them back
 
     @property
     def seconds(self) -> float:
         return self.frames / FRAMES_PER_SECOND
+
+    @property
+    def labels(self) -> list[str]:
+        """The clips' labels, numbered where two are the same."""
+        labels: dict[str, None] = {}
+        for clip in self.clips:
+            numbered = (f"{clip.label} ({number})" for number in itertools.count(2))
+            labels[next(each for each in itertools.chain([clip.label], numbered) if each not in labels)] = None
+        return list(labels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,23 +109,61 @@ class Fit:
     counted: dict[str, Any] = field(default_factory=dict)  # what sampled steps cost, as plain JSON values
 
 
+class Heard(NamedTuple):
+    """A clip's score for each speaker, and what else the scorer noticed."""
+
+    scores: Array
+    is_speech: bool = True
+    several_people: bool = False
+
+    def notes(self, if_several: str) -> list[str]:
+        """What to warn of, without the recording's name. `if_several` is the remedy for more than one person."""
+        if not self.is_speech:
+            return ["this doesn't sound like speech. Check that it is the right recording."]
+        return [f"it seems to hold more than one person. {if_several}"] if self.several_people else []
+
+
 class Scorer(Protocol):
+    @property
+    def front_end(self) -> str:
+        """The name of the front end whose features it scores."""
+
+    @property
+    def tidy(self) -> bool:
+        """Whether that front end needs digital silence and a DC offset taken out for it."""
+
+    @property
+    def takes_background(self) -> bool:
+        """Whether unnamed voices can improve it."""
+
     def scores(self, clip: Clip) -> Array:
         """One score for each speaker, comparable across clips."""
 
-    def arrays(self) -> list[Array]:
-        """What the model file must hold, beyond the fits, to make this scorer again."""
+    def hear(self, clip: Clip) -> Heard: ...
+
+    def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
+        """Whether these clips helped to shape a background that is still in use."""
+
+    def stored(self) -> tuple[list[Array], Any]:
+        """The arrays and the JSON value that the model file must hold, beyond the fits, to make it again."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpeakerModel:
-    """A best score under `threshold` means an unknown voice. Without one, strangers can't be judged."""
+    """A best score under `threshold` means an unknown voice. Without one, strangers can't be judged.
+
+    `background` holds the unnamed voices. `defect` says why no answer can be trusted, if none can. `doubts` are the
+    warnings from building it, and aren't stored.
+    """
 
     settings: Settings
     speakers: Sequence[Speaker]
     fits: Sequence[Fit]
     scorer: Scorer
     threshold: float | None
+    background: Sequence[Speaker] = ()
+    defect: str | None = None
+    doubts: Sequence[str] = ()
 
     @property
     def names(self) -> list[str]:
@@ -122,29 +193,46 @@ class SpeakerModel:
     def index_of(self, name: str) -> int:
         return self.indices_of(name)[0]
 
+    def clips_of(self, name: str) -> list[ClipRecord]:
+        """A speaker's clips, each with the `label` that removes it."""
+        speakers = (self.speakers[at] for at in self.indices_of(name))
+        pairs = (pair for each in speakers for pair in zip(each.clips, each.labels, strict=True))
+        return [clip._replace(label=label) for clip, label in pairs]
+
+    def require_speakers(self) -> None:
+        if not self.speakers:
+            raise ModelError("This model has a background, but no one is enrolled in it. Run `qemspeech enroll`.")
+
     def accepts(self, score: float, threshold: float | None) -> bool:
         """Whether a speaker with this score may be named."""
         return self.defect is None and (threshold is None or score >= threshold)
 
-    @cached_property
-    def defect(self) -> str | None:
-        """Why no answer of this model can be trusted, or None for a model that works."""
-        segments = {at: self.speakers[at].segments[0] for at, *_ in self.people.values()}
-        if (floor := self.settings.fit.sigma_floor) >= SWAMPING_FLOOR:
-            cause = f"its variance floor, {floor:g}, swamps the speech. Train it again with a lower --sigma-floor."
-        elif not tells_apart(self.scorer.scores, segments):
-            cause = (
-                "they fail even on the enrolled speech. Check that each name has a different voice, or train it "
-                "again with less noise (--delta-mu), a lower --sigma-floor or more --components."
-            )
-        else:
-            return None
-        return f"This model accepts and names no one, because its scores can't tell speakers apart: {cause}"
-
     def too_few_speakers(self) -> str | None:
-        if len(self.speakers) >= ENOUGH_SPEAKERS:
+        """A warning if the model has heard too few voices to judge strangers well, with the way to add some."""
+        if len(self.speakers) + len(self.background) >= ENOUGH_SPEAKERS:
             return None
-        return (
-            f"Too few speakers to judge strangers well: {len(self.speakers)} enrolled. "
-            f"Enrol at least {ENOUGH_SPEAKERS}; any other voices will do."
+        unnamed = f" and {len(self.background)} unnamed" if self.background else ""
+        advice = FEW_VOICES if self.scorer.takes_background else f"Enrol at least {ENOUGH_SPEAKERS} varied voices."
+        return f"Too few speakers to judge strangers well: {len(self.speakers)} enrolled{unnamed}. {advice}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draft:
+    """The voices of a model that is yet to be built.
+
+    Work in `base`, the model before the change, is used again for a voice whose `segments` is the very same list.
+    `refit` rules that out.
+    """
+
+    settings: Settings
+    speakers: Sequence[Speaker] = ()
+    background: Sequence[Speaker] = ()
+    fits: Sequence[Fit] = ()
+    base: SpeakerModel | None = None
+    refit: bool = False
+
+    @classmethod
+    def of(cls, base: SpeakerModel) -> Draft:
+        return cls(
+            settings=base.settings, speakers=base.speakers, background=base.background, fits=base.fits, base=base
         )

@@ -37,7 +37,7 @@ def require_not_a_path(name: str, paths: Sequence[object]) -> None:
         raise ParameterError(f"{name!r} is a path, not a name. Put the speaker's name first: enroll NAME PATH...")
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], most: int = MAX_LISTED) -> str:
     """The names on one line, between commas. Of a long list, the first few and how many more there are."""
-    shown = printable(", ".join(names[:MAX_LISTED]))
-    return shown if len(names) <= MAX_LISTED else f"{shown} and {len(names) - MAX_LISTED} more"
+    shown = printable(", ".join(names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

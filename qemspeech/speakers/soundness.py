@@ -7,11 +7,27 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
 from qemspeech.speakers.calibration import spread_out
+from qemspeech.speakers.model import SpeakerModel
 
 FEWEST_PROBES, MOST_PROBES, PROBE_FRAMES = 5, 12, 300
 ROUNDING = 1e-3  # scores closer than this are a tie
 # Features have unit variance. Under a floor this high every component fits every frame alike.
 SWAMPING_FLOOR = 100
+
+
+def defect_of(model: SpeakerModel) -> str | None:
+    """Why no answer of this model can be trusted, or None for a model that works."""
+    segments = {at: model.speakers[at].segments[0] for at, *_ in model.people.values()}
+    if (floor := model.settings.fit.sigma_floor) >= SWAMPING_FLOOR:
+        cause = f"its variance floor, {floor:g}, swamps the speech. Train it again with a lower --sigma-floor."
+    elif segments and not tells_apart(model.scorer.scores, segments):
+        cause = (
+            "they fail even on the enrolled speech. Check that each name has a different voice, or train it "
+            "again with less noise (--delta-mu), a lower --sigma-floor or more --components."
+        )
+    else:
+        return None
+    return f"This model accepts and names no one, because its scores can't tell speakers apart: {cause}"
 
 
 def tells_apart(scores: Callable[[Clip], Array], segments: Mapping[int, Array]) -> bool:

@@ -20,9 +20,9 @@ def rewritten(**changes):
     return write
 
 
-def flipped(path, good):
+def flipped(path, good, member="means"):
     data = bytearray(good.read_bytes())
-    data[len(data) // 2] ^= 1
+    data[data.index(f"{member}.npy".encode()) + 1000] ^= 1
     path.write_bytes(data)
 
 
@@ -56,6 +56,13 @@ def test_released_models_still_score_the_same_and_take_new_speakers(preset, voic
     )
     assert qemspeech.resources(path)["t_sigma"] > 0
     assert qemspeech.enroll("new", voices / "train/synthetic06", model=path).model.names == ["ann", "bob", "new"]
+
+
+def test_only_a_change_reads_the_kept_speech_and_it_refuses_damage_there(robust_model, voices, tmp_path):
+    flipped(tmp_path / "bad.npz", robust_model, "segments")
+    assert qemspeech.identify(voices / "test/synthetic02/05.wav", model=tmp_path / "bad.npz")[0].best == "synthetic02"
+    with pytest.raises(ModelError, match="damaged"):
+        qemspeech.remove_speaker("synthetic01", model=tmp_path / "bad.npz")
 
 
 def test_a_released_download_still_opens():

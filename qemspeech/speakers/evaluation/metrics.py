@@ -30,3 +30,8 @@ def equal_error_rate(accepted: Array, rejected: Array) -> float:
     after = int(np.argmax(gap >= 0))
     share = gap[after] / (gap[after] - gap[after - 1])
     return float(share * rejected[after - 1] + (1 - share) * rejected[after])
+
+
+def min_detection_cost(accepted: Array, rejected: Array, target_share: float = 0.01) -> float:
+    """minDCF: the least expected error at any threshold, where 1 is the cost of refusing everyone."""
+    return float(np.min(rejected + accepted * (1 - target_share) / target_share))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from qemspeech.mixture.families.family import Density, LinearDensity
 from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.steps import exponentiate_in_place
 from qemspeech.speakers.calibration import normalised, spread_out, stranger_threshold
-from qemspeech.speakers.model import Fit, Speaker
+from qemspeech.speakers.model import ClipRecord, Fit, Heard, Speaker
 from qemspeech.speakers.settings import Settings
 
 STACK_ROWS, BLOCK_FRAMES = 640, 256  # so that a block of log-densities stays in the processor's cache
@@ -20,7 +21,10 @@ KEPT_SEGMENTS, KEPT_FRAMES, CALIBRATION_SEGMENTS = 2, 300, 80
 
 
 class LikelihoodScorer:
+    tidy, takes_background = True, False
+
     def __init__(self, settings: Settings, fits: Sequence[Fit]) -> None:
+        self.front_end = settings.features
         self._k, d = fits[0].mixture.components["means"].shape
         # Features are standardised, so one centre serves all speakers.
         self._family = Gaussian(settings.covariance_type(), np.zeros(d), settings.fit)
@@ -48,8 +52,14 @@ class LikelihoodScorer:
     def scores(self, clip: Clip) -> Array:
         return _scores(self.log_likelihoods(clip.features), clip.features)
 
-    def arrays(self) -> list[Array]:
-        return []
+    def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
+        return False
+
+    def hear(self, clip: Clip) -> Heard:
+        return Heard(self.scores(clip))
+
+    def stored(self) -> tuple[list[Array], Any]:
+        return [], {}
 
     def calibrate(self, speakers: Sequence[Speaker]) -> float | None:
         """Each speaker's speech is held out from every other speaker's mixture, so it can play a stranger."""

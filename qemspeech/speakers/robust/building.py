@@ -1,121 +1,121 @@
-"""Building the robust preset from the features that a model keeps of its speakers."""
+"""Building a robust model from the speech that it keeps of its voices."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.parallel import Mapper
-from qemspeech.progress import progress
-from qemspeech.speakers.calibration import normalised, spread_out, stranger_threshold
-from qemspeech.speakers.fitting import FitTask, run_fit, seed_for
-from qemspeech.speakers.model import ENOUGH_SPEAKERS, Speaker, SpeakerModel
-from qemspeech.speakers.robust.surroundings import with_noise
-from qemspeech.speakers.robust.views import VIEWS, View
-from qemspeech.speakers.robust.voiceprints import NARROW, USUAL_SPREAD, Background, Gallery, VoiceprintScorer
-from qemspeech.speakers.settings import Settings
+from qemspeech.speakers.calibration import spread_out
+from qemspeech.speakers.model import Draft, Speaker, SpeakerModel
+from qemspeech.speakers.robust import thresholds
+from qemspeech.speakers.robust.kept import in_use
+from qemspeech.speakers.robust.learning import Stage, Voice, fit_background, make_voiceprints
+from qemspeech.speakers.robust.mistakes import Doubt, doubtful_clips, messages, same_voices
+from qemspeech.speakers.robust.voiceprints import Gallery, VoiceprintScorer
 
-KEPT_SEGMENTS = 24  # about two minutes of each speaker
-BACKGROUND_FRAMES = 30_000
-FRAMES_PER_COMPONENT = 30
-MIN_VOICES, MAX_WARP_PAIRS, WARP_RANGE = 12, 4, (0.1, 0.25)
-CALIBRATION_SEGMENTS = 400
-# A few speakers make poor strangers for each other, so their own held-out scores bound the threshold too.
-OWN_SCORE_SHARE, LEAST_THRESHOLD = 0.7, 2.3
+SETTLED_VOICES = 64  # a background fitted to this many is kept when speakers change
+MOST_FITTED = 128
+# With few voices, copies with longer and shorter vocal tracts join them. These are the logs of the scales.
+WARPS = {1: (0.08, 0.14, 0.2, 0.27), 2: (0.08, 0.14, 0.2, 0.27), 3: (0.1, 0.22), 4: (0.1, 0.22)}
+WARPS |= dict.fromkeys(range(5, 10), (0.12,))
 
 
-class _ViewTask(NamedTuple):
-    view: View
-    settings: Settings
-    segments: list[list[Array]]  # of each speaker
-    noisy: list[list[Array]]
+def build(draft: Draft, run: Mapper) -> SpeakerModel:
+    """The calibrated model, with a warning in `doubts` for each slip that it found."""
+    earlier = None if draft.refit or draft.base is None else _if_settled(draft.base, draft)
+    known = {id(speaker.segments) for speaker in earlier.speakers} if earlier else set()
+    changed = {at: _trusting(each) for at, each in enumerate(draft.speakers) if id(each.segments) not in known}
+    speakers = [changed.get(at, speaker) for at, speaker in enumerate(draft.speakers)]
+
+    model = _uncalibrated(draft, speakers, earlier, run)
+    doubts = doubtful_clips(_scorer(model), changed, run)
+    if misplaced := [doubt for doubt in doubts if doubt.like is not None]:
+        speakers = _set_aside(speakers, misplaced)
+        model = _uncalibrated(draft, speakers, _if_settled(model, draft), run)
+        # A speaker's good clips may have seemed odd only beside the misplaced one.
+        again = doubtful_clips(_scorer(model), {at: speakers[at] for at in {each.speaker for each in doubts}}, run)
+        doubts = misplaced + [doubt._replace(like=None) for doubt in again]
+
+    voices = _voices([*speakers, *draft.background])
+    scorer, threshold = thresholds.calibrated(_scorer(model), Stage.of(draft.settings, voices), voices, run)
+    return replace(
+        model, scorer=scorer, threshold=threshold, doubts=messages(speakers, doubts, scorer.same_as, changed)
+    )
 
 
-def kept_segments(segments: list[Array]) -> list[Array]:
-    """At least two, so that one can be held out, and at most KEPT_SEGMENTS."""
-    if len(segments) == 1:
-        return np.array_split(segments[0], 2)
-    return [segments[at].copy() for at in spread_out(len(segments), KEPT_SEGMENTS)]
+def _scorer(model: SpeakerModel) -> VoiceprintScorer:
+    assert isinstance(model.scorer, VoiceprintScorer)
+    return model.scorer
 
 
-def build_robust(settings: Settings, speakers: Sequence[Speaker], run: Mapper) -> SpeakerModel:
-    segments = [speaker.segments for speaker in speakers]
-    noisy = [_with_noise(settings, speaker) for speaker in speakers]
-    tasks = [_ViewTask(view, settings, segments, noisy) for view in VIEWS]
-    galleries, cosines = zip(*progress(run(_build_view, tasks), len(tasks), "Fitting"), strict=True)
-    owners = [speaker for speaker, _ in _trials(segments)]
-    wide = _threshold(np.mean(cosines, axis=0), owners, len(speakers))
-    narrow = _threshold(np.array(cosines)[NARROW].mean(axis=0), owners, len(speakers))
-    narrowband = np.array([speaker.narrowband for speaker in speakers])
+def _if_settled(model: SpeakerModel, draft: Draft) -> SpeakerModel | None:
+    """`model`, if its background is to be kept."""
+    if not isinstance(model.scorer, VoiceprintScorer):
+        return None
+    voices = min(len(model.scorer.shaped_by), len(draft.speakers) + len(draft.background))
+    return model if voices >= SETTLED_VOICES else None
+
+
+def _voices(speakers: Sequence[Speaker]) -> list[Voice]:
+    return [Voice(speaker.name, in_use(speaker)) for speaker in speakers]
+
+
+def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel | None, run: Mapper) -> SpeakerModel:
+    """On the background of `earlier` and with such voiceprints of it as still hold, or else all anew."""
+    everyone = [*speakers, *draft.background]
+    voices, rows, copies = _voices(everyone), dict[int, Sequence[Array]](), list[Sequence[Array]]()
+    stage = Stage.of(draft.settings, voices)
+    if earlier:
+        old = _scorer(earlier)
+        bands, shaped_by = [gallery.band for gallery in old.galleries], old.shaped_by
+        places = {id(each.segments): at for at, each in enumerate([*earlier.speakers, *earlier.background])}
+        for at, each in enumerate(everyone):
+            if id(each.segments) in places:
+                rows[at] = [gallery.voiceprints[places[id(each.segments)]] for gallery in old.galleries]
+    else:
+        fitted = spread_out(len(voices), MOST_FITTED)
+        warps = [math.exp(sign * size) for size in WARPS.get(len(voices), ()) for sign in (1, -1)]
+        warped = [voice._replace(warp=warp) for warp in warps for voice in voices]
+        bands, made = fit_background(stage, [*(voices[at] for at in fitted), *warped], run)
+        by_voice = list(zip(*made, strict=True))
+        rows, copies = dict(zip(fitted, by_voice, strict=False)), [*by_voice[len(fitted) :]]
+        shaped_by = [[clip.fingerprint for clip in everyone[at].clips] for at in fitted]
+    missing = [at for at in range(len(voices)) if at not in rows]
+    rows.update(zip(missing, make_voiceprints(stage, bands, [voices[at] for at in missing], run), strict=True))
+
+    voiceprints = [np.array(each) for each in zip(*(rows[at] for at in range(len(voices))), *copies, strict=True)]
+    usual = np.full(len(voiceprints[0]), thresholds.USUAL_SPREAD, np.float32)
+    narrowband = np.array([each.narrowband for each in everyone])
+    scorer = VoiceprintScorer(
+        [Gallery(band, each, usual) for band, each in zip(bands, voiceprints, strict=True)],
+        narrowband[: len(speakers)],
+        np.append(same_voices(voiceprints, narrowband), np.arange(len(voices), len(usual))),
+        shaped_by,
+        thresholds.SET_PAIR_THRESHOLD,
+    )
+    fits = [lens.fit for band in bands for lens in band.lenses]
     return SpeakerModel(
-        settings=settings,
+        settings=draft.settings,
         speakers=speakers,
-        fits=[gallery.background.fit for gallery in galleries],
-        scorer=VoiceprintScorer(galleries, narrowband, float(np.float32(wide - narrow))),
-        threshold=wide,
+        background=draft.background,
+        fits=fits,
+        scorer=scorer,
+        threshold=None,
     )
 
 
-def _warps(speakers: int) -> list[float]:
-    """A few speakers are joined by copies with longer and shorter vocal tracts, to be compared with."""
-    pairs = min(MAX_WARP_PAIRS, math.ceil(max(0, MIN_VOICES - speakers) / (2 * speakers)))
-    return [1.0, *(math.exp(sign * size) for size in np.linspace(*WARP_RANGE, pairs) for sign in (1, -1))]
+def _trusting(speaker: Speaker) -> Speaker:
+    return replace(speaker, clips=[clip._replace(set_aside=False) for clip in speaker.clips])
 
 
-def _trials(segments: list[list[Array]]) -> list[tuple[int, int]]:
-    """The (speaker, segment) pairs that calibration holds out."""
-    pairs = [(speaker, at) for speaker, own in enumerate(segments) for at in range(len(own))]
-    return [pairs[at] for at in spread_out(len(pairs), CALIBRATION_SEGMENTS)]
-
-
-def _with_noise(settings: Settings, speaker: Speaker) -> list[Array]:
-    rng = np.random.default_rng(seed_for(settings, speaker.name))
-    return [with_noise(segment, rng) for segment in speaker.segments]
-
-
-def _build_view(task: _ViewTask) -> tuple[Gallery, Array]:
-    """The gallery, and the cosines (trials, voices) of segments held out from their own voiceprint."""
-    warps, conditions = _warps(len(task.segments)), (task.segments, task.noisy)
-    background = _fit_background(task, [(own, warp) for warp in warps for own in task.segments])
-    means = np.array(
-        [[background.mean_supervector(own, warp) for warp in warps for own in each] for each in conditions]
-    )
-    centres = means.mean(axis=1)
-    gallery = Gallery(background, centres, means - centres[:, None])
-
-    rows = []
-    for speaker, at in _trials(task.segments):
-        held_out = np.array([background.supervector(each[speaker][at]) for each in conditions])
-        count = len(task.segments[speaker])
-        rest = (count * means[:, speaker] - held_out) / (count - 1) - centres
-        rows.append(gallery.cosines(held_out[0]))
-        rows[-1][speaker] = Gallery(background, centres, rest[:, None]).cosines(held_out[0])[0]
-    return gallery, np.array(rows)
-
-
-def _fit_background(task: _ViewTask, voices: list[tuple[list[Array], float]]) -> Background:
-    view, settings = task.view, task.settings
-    rng = np.random.default_rng(seed_for(settings, view.name))
-    share = -(-BACKGROUND_FRAMES // len(voices))  # the same for each, however much they spoke
-    frames = np.vstack(
-        [rng.permutation(np.vstack([view.features(each, warp) for each in own]))[:share] for own, warp in voices]
-    )
-    scaling = np.array([frames.mean(axis=0), np.maximum(frames.std(axis=0), 1e-3)])
-    components = max(1, min(settings.fit.components, len(frames) // FRAMES_PER_COMPONENT))
-    fit = run_fit(FitTask(view.name, (frames - scaling[0]) / scaling[1], settings.with_options(components=components)))
-    return Background(view, settings, fit, scaling)
-
-
-def _threshold(cosines: Array, owners: list[int], speakers: int) -> float:
-    trials = list(zip(cosines, owners, strict=True))
-    bounds = []
-    if speakers < MIN_VOICES:
-        own = np.median([normalised(row, speakers, USUAL_SPREAD)[owner] for row, owner in trials])
-        bounds += [LEAST_THRESHOLD, OWN_SCORE_SHARE * float(own)]
-    if speakers >= ENOUGH_SPEAKERS:
-        voice_of = np.arange(cosines.shape[1]) % speakers  # a speaker's warped copies leave with them
-        wrong = [normalised(row[voice_of != owner], speakers - 1, USUAL_SPREAD).max() for row, owner in trials]
-        bounds.append(stranger_threshold(wrong))
-    return max(bounds)
+def _set_aside(speakers: Sequence[Speaker], doubts: Sequence[Doubt]) -> list[Speaker]:
+    speakers = list(speakers)
+    for at, clip, *_ in doubts:
+        clips = list(speakers[at].clips)
+        clips[clip] = clips[clip]._replace(set_aside=True)
+        # A new list of segments marks the voiceprint as out of date.
+        speakers[at] = replace(speakers[at], clips=clips, segments=list(speakers[at].segments))
+    return speakers

@@ -1,33 +1,129 @@
-"""Noise added to stored speech features, so that a voice is also known as it sounds in a noisy room."""
+"""Rooms, noise, music, babble and telephones, simulated on band energies so that a voice is known in each."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.audio.decode import RATE
-from qemspeech.audio.frames import PRE_EMPHASIS
-from qemspeech.audio.speech import ABOVE_PAUSES, BAND_HERTZ, BANDS, MIN_SPEECH_FRAMES
+from qemspeech.audio.frames import FRAMES_PER_SECOND, PRE_EMPHASIS
+from qemspeech.audio.speech import BAND_HERTZ, BANDS, FLOOR, is_speech
+from qemspeech.speakers.robust.views import SMOOTHING
 
-SNR_DB = (10, 25)
-SLOPES = (0, 1.5)  # from white noise to darker than pink
-CORNER_HERTZ = 300
+# For the wide views, then for the telephone ones. The steps of a condition are taken in order.
+CONDITIONS: tuple[tuple[tuple[str, ...], ...], ...] = (
+    ((), ("microphone",), ("noise",), ("room",), ("babble",), ("music",)),
+    (("telephone",), ("telephone",), ("microphone", "telephone"), ("noise", "telephone")),
+)
+SNR_DB = (6, 20)
+REVERBERATION_SECONDS, TAIL_DB = (0.25, 0.8), (-2, 10)
+CODING_NOISE_DB = (10, 18)
+LEAST_FRAMES = 25  # silence removal is not repeated if it would leave fewer
 
-_EMPHASIS = np.abs(1 - PRE_EMPHASIS * np.exp(-2j * np.pi * BAND_HERTZ / RATE)) ** 2
-_WIDTHS = np.gradient(BAND_HERTZ)
+_EMPHASIS = (np.abs(1 - PRE_EMPHASIS * np.exp(-2j * np.pi * BAND_HERTZ / RATE)) ** 2).astype(np.float32)
+_WIDTHS = np.gradient(BAND_HERTZ).astype(np.float32)
+# Undoing the pre-emphasis is capped, or rumble in the lowest bands would pass for speech.
+POWER_WEIGHTS = _WIDTHS / np.maximum(_EMPHASIS, 0.01)
+_RIPPLES = np.cos(np.outer((np.arange(BANDS) + 0.5) / BANDS, np.arange(1, 13)) * np.pi) / np.arange(1, 13) ** 0.7
 
 
-def with_noise(segment: Array, rng: np.random.Generator) -> Array:
-    """`speech_features` as they would be under noise of a random level and colour. Pitch is kept."""
-    energies = np.exp(segment[:, :BANDS].astype(float))
-    # Undoing the pre-emphasis is capped, or rumble in the lowest bands would pass for speech.
-    speech_power = energies.mean(axis=0) / np.maximum(_EMPHASIS, 0.01) @ _WIDTHS
-    colour = (1 + BAND_HERTZ / CORNER_HERTZ) ** -rng.uniform(*SLOPES)
-    noise = _EMPHASIS * colour * speech_power / (colour @ _WIDTHS) * 10 ** (-rng.uniform(*SNR_DB) / 10)
-    energies += noise * rng.gamma(2, 0.5, energies.shape)
-    noisy = np.hstack([np.log(energies), segment[:, BANDS:]]).astype(np.float16)
+class Surroundings:
+    """Draws conditions for one voice. `talkers` are stored segments of other people, for babble."""
 
-    # Silence removal would lose the frames that the noise covers.
-    above_noise = np.log(energies.sum(axis=1) / noise.sum())
-    audible = above_noise > ABOVE_PAUSES * np.sort(above_noise)[len(noisy) * 9 // 10]
-    return noisy[audible] if audible.sum() >= MIN_SPEECH_FRAMES else noisy
+    def __init__(self, rng: np.random.Generator, talkers: Sequence[Array]) -> None:
+        self._rng, self._talkers = rng, talkers
+
+    def apply(self, condition: Sequence[str], energies: Array) -> Array:
+        """A few seconds of band energies as the front end would give them under `condition`."""
+        if not condition:
+            return energies
+        for step in condition:
+            energies = getattr(self, f"_{step}")(energies).astype(np.float32, copy=False)
+        audible = is_speech(energies.sum(axis=1))
+        if audible.sum() >= LEAST_FRAMES:
+            energies = energies[audible]
+        return energies / energies.mean() + np.float32(FLOOR / 10)
+
+    def _microphone(self, energies: Array) -> Array:
+        return energies * np.exp(_RIPPLES @ self._rng.normal(size=_RIPPLES.shape[1]), dtype=np.float32)
+
+    def _noise(self, energies: Array) -> Array:
+        return self._mixed(energies, _EMPHASIS * self._colour(0, 1.5) * self._flicker(len(energies)))
+
+    def _room(self, energies: Array) -> Array:
+        """Each frame leaves a tail that decays exponentially."""
+        rng, count = self._rng, len(energies)
+        decay = 10 ** (-6 / (FRAMES_PER_SECOND * rng.uniform(*REVERBERATION_SECONDS)))
+        tail = np.vstack([np.zeros((1, BANDS), np.float32), energies[:-1]])
+        for lag in 1, 2, 4, 8, 16, 32:  # doubling sums the last 64 frames
+            tail[lag:] += np.float32(decay**lag) * tail[:-lag]
+        flicker = self._flicker(count + 2)
+        gain = np.float32((1 - decay) * 10 ** (rng.uniform(*TAIL_DB) / 10) / 3)
+        modes = np.exp(rng.normal(0, 0.15, BANDS), dtype=np.float32)
+        return (energies + gain * tail * (flicker[:-2] + flicker[1:-1] + flicker[2:])) * modes
+
+    def _babble(self, energies: Array) -> Array:
+        babble = np.zeros_like(energies)
+        for at in self._rng.integers(len(self._talkers), size=self._rng.integers(3, 7)):
+            talker = self._talkers[at]
+            stretch = talker.take(self._rng.integers(len(talker)) + np.arange(len(energies)), axis=0, mode="wrap")
+            babble += stretch / _power(stretch)
+        return self._mixed(energies, babble * np.sqrt(self._flicker(len(energies))))
+
+    def _music(self, energies: Array) -> Array:
+        """Four parts of fading notes, from the bass up, and a drum."""
+        rng, frames = self._rng, np.arange(len(energies))
+        notes = np.zeros_like(energies)
+        for part in range(4):
+            length = rng.integers(12, 80)
+            note, age = np.divmod(frames + rng.integers(length), length)
+            keys = rng.integers(15) + 8 * part + rng.integers(12, size=note[-1] + 1)
+            spectra = (np.arange(1, 13) ** -rng.uniform(1, 3.5)).astype(np.float32) @ _harmonics()[keys]
+            fading = rng.uniform(0.2, 1) * np.exp(-age / rng.uniform(10, 100))
+            notes += spectra[note] * fading[:, None].astype(np.float32)
+        beats = np.exp(-(frames % rng.integers(20, 60)) / rng.uniform(3, 12)) + 0.05
+        drum = self._colour(0.5, 2.5) * beats[:, None].astype(np.float32) * self._flicker(len(energies))
+        loudness = np.float32(10 ** rng.uniform(-2.5, -0.5))
+        music = notes / (notes.mean(axis=0) @ _WIDTHS) + loudness * drum / (drum.mean(axis=0) @ _WIDTHS)
+        return self._mixed(energies, _EMPHASIS * music)
+
+    def _telephone(self, energies: Array) -> Array:
+        """A band of about 300 to 3400 Hz, and a codec's noise, which follows the spectrum's envelope."""
+        low, high = self._rng.uniform(200, 350), self._rng.uniform(3300, 3600)
+        passed = energies / ((1 + (low / BAND_HERTZ) ** 12) * (1 + (BAND_HERTZ / high) ** 14)).astype(np.float32)
+        coding = passed @ SMOOTHING * np.float32(10 ** (-self._rng.uniform(*CODING_NOISE_DB) / 10))
+        hiss = 3e-3 * passed.mean(axis=1, keepdims=True) + 1e-4 * passed.mean()
+        return passed + (coding + hiss) * self._flicker(len(energies)) * (BAND_HERTZ < 3900)
+
+    def _mixed(self, energies: Array, noise: Array) -> Array:
+        gain = _power(energies) / _power(noise) * 10 ** (-self._rng.uniform(*SNR_DB) / 10)
+        return energies + np.float32(gain) * noise
+
+    def _colour(self, brightest: float, darkest: float) -> Array:
+        return ((1 + BAND_HERTZ / 300) ** -self._rng.uniform(brightest, darkest)).astype(np.float32)
+
+    def _flicker(self, count: int) -> Array:
+        """How the band energies of a noise vary from frame to frame, about a mean of 1."""
+        table = _flickers()
+        return table.take(self._rng.integers(len(table)) + np.arange(count), axis=0, mode="wrap")
+
+
+def _power(energies: Array) -> Array:
+    return energies.mean(axis=0) @ POWER_WEIGHTS
+
+
+@cache
+def _flickers() -> Array:
+    """Drawn once, since drawing them anew would take longer than all the rest."""
+    return np.random.default_rng(0).gamma(2, 0.5, (4000, BANDS)).astype(np.float32)
+
+
+@cache
+def _harmonics() -> Array:
+    """(semitones above 50 Hz, 12 harmonics, BANDS): the spectrum of each harmonic of each note."""
+    hertz = np.outer(50 * 2 ** (np.arange(50) / 12), np.arange(1, 13))
+    distances = np.minimum(np.abs(BAND_HERTZ - hertz[..., None]) / np.maximum(_WIDTHS / 2, 28), 6)
+    return (np.exp(-0.5 * distances**2) / _WIDTHS).astype(np.float32)

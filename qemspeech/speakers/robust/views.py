@@ -7,53 +7,71 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.audio import frames
-from qemspeech.audio.speech import BAND_HERTZ, BANDS, warped_axis
+from qemspeech.audio.speech import BAND_HERTZ, BANDS, FLOOR, warped_axis
 
-AXIS_POINTS, MAX_DELTAS = 160, 20
-LINEAR, MEL = 1e5, 700  # knees of the frequency axis
-PITCH_EXPONENT = 1.5  # across people, pitch varies more than formants do
+AXIS_POINTS = 160
+LINEAR = 1e5  # a knee so high that the frequency axis is straight
+NOISE_QUANTILE, NOISE_LEFT = 0.2, 0.15
+ROOT = 0.1
+
+_NEAR = np.exp(-0.5 * ((BAND_HERTZ[:, None] - BAND_HERTZ) / 150) ** 2)
+SMOOTHING = (_NEAR / _NEAR.sum(axis=0)).astype(np.float32)  # spreads a spectrum over its neighbouring harmonics
 
 
 @dataclass(frozen=True)
 class View:
+    """`mean_removed` is the share of the mean cepstrum that is put down to the microphone; the rest is the voice's."""
+
     name: str
     low: float
     high: float
     knee: float
     coefficients: int
-    pitch: bool = True
-    unit_variance: bool = True
+    mean_removed: float
+    deltas: int = 6
+    scaled: bool = False  # each cepstrum to unit variance, which undoes the flattening that noise brings
+    level: bool = False  # adds how loud each frame is
+    denoised: bool = False  # takes each band's steady part away first
+    rooted: bool = False  # compresses by a root, under which faint noise matters less than under a logarithm
 
-    @property
-    def narrowband(self) -> bool:
-        return self.high <= 4000
-
-    def features(self, segment: Array, warp: float = 1.0) -> Array:
-        """Cepstra without the channel's mean, deltas and pitch. `warp` scales the voice's frequencies."""
-        segment = segment.astype(np.float32)
-        cepstra = segment[:, :BANDS] @ _basis(self, warp)
-        static = (
-            frames.standardised(cepstra[:, 1:]) if self.unit_variance else cepstra[:, 1:] - cepstra[:, 1:].mean(axis=0)
-        )
-        columns = [static, frames.deltas(cepstra[:, : min(MAX_DELTAS, self.coefficients)])]
-        if self.pitch:
-            columns.append(segment[:, BANDS:] + np.array([PITCH_EXPONENT * np.log(warp), 0], np.float32))
+    def features(self, energies: Array, warp: float = 1.0) -> Array:
+        """A row for each frame of a few seconds of band energies. `warp` scales the voice's frequencies."""
+        if self.denoised:
+            steady = np.sort(energies, axis=0)[int(NOISE_QUANTILE * len(energies))]
+            energies = np.maximum(energies - steady, NOISE_LEFT * energies)
+        if self.rooted:
+            compressed = np.exp(ROOT * np.log(energies / (energies.mean(axis=0) @ SMOOTHING)))
+        else:
+            compressed = np.log(energies + FLOOR)
+        cepstra = compressed @ cepstral_basis(self.low, self.high, self.knee, self.coefficients, warp)
+        mean = cepstra.mean(axis=0)
+        spread = np.sqrt(np.square(cepstra - mean).mean(axis=0)) + 1e-3
+        static = cepstra[:, 1:] - self.mean_removed * mean[1:]
+        columns = [static / spread[1:] if self.scaled else static, frames.deltas(cepstra[:, : self.deltas])]
+        if self.level:
+            columns.append((cepstra[:, :1] - mean[0]) / spread[0])
         return np.hstack(columns)
 
 
 # Model files depend on these: a change needs a new format version.
+WIDE, TELEPHONE = 0, 1
 VIEWS = (
-    View("wide", 0, 8000, 3000, 24),
-    View("wide-linear", 0, 8000, LINEAR, 30, pitch=False),
-    View("wide-mel", 0, 8000, MEL, 20),
-    View("narrow", 100, 3700, 3000, 16, unit_variance=False),
-    View("narrow-linear", 100, 3700, LINEAR, 20),
+    (
+        View("wide", 0, 8000, 3000, 28, 0.75, scaled=True),
+        View("wide-linear", 0, 8000, LINEAR, 30, 0.5, level=True),
+        View("wide-rooted", 0, 8000, 3000, 28, 0.6, level=True, rooted=True),
+        View("wide-denoised", 0, 8000, LINEAR, 34, 0.7, deltas=1, scaled=True, denoised=True),
+    ),
+    (
+        View("telephone", 300, 3400, LINEAR, 18, 0.6, scaled=True),
+        View("telephone-level", 300, 3400, LINEAR, 20, 0.5, level=True),
+    ),
 )
 
 
 @cache
-def _basis(view: View, warp: float) -> Array:
-    """Reading the bands off along the view's axis, then the DCT, as one matrix."""
-    axis = warped_axis(view.low, view.high, AXIS_POINTS, view.knee) / warp
+def cepstral_basis(low: float, high: float, knee: float, coefficients: int, warp: float = 1.0) -> Array:
+    """Reading the bands off along an axis from `low` to `high`, then the DCT, as one matrix."""
+    axis = warped_axis(low, high, AXIS_POINTS, knee) / warp
     interpolation = np.array([np.interp(axis, BAND_HERTZ, band) for band in np.eye(BANDS)])
-    return (interpolation @ frames.cosine_basis(AXIS_POINTS, view.coefficients + 1)).astype(np.float32)
+    return (interpolation @ frames.cosine_basis(AXIS_POINTS, coefficients + 1)).astype(np.float32)

@@ -1,123 +1,173 @@
-"""The robust preset's scorer. A voice is how it moves the means of a background mixture."""
+"""The robust preset's scorer. A voice is how it moves the means of the background mixtures."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
-from qemspeech.mixture.families.family import Density
-from qemspeech.mixture.families.gaussian import Gaussian
-from qemspeech.mixture.steps import softmax_in_place
-from qemspeech.speakers.calibration import normalised
-from qemspeech.speakers.model import Fit, Speaker
-from qemspeech.speakers.robust.views import VIEWS, View
+from qemspeech.speakers.calibration import spread_out
+from qemspeech.speakers.model import ClipRecord, Fit, Heard, Speaker
+from qemspeech.speakers.robust.background import Band, Lens
+from qemspeech.speakers.robust.company import holds_several
+from qemspeech.speakers.robust.kept import PIECE_FRAMES, cut, energies_of
+from qemspeech.speakers.robust.speechlike import speechlikeness
+from qemspeech.speakers.robust.views import TELEPHONE, VIEWS, WIDE
 from qemspeech.speakers.settings import Settings
 
-RELEVANCE = 8  # frames that a component needs before it has moved halfway to them
-SEGMENT_FRAMES = 500
-USUAL_SPREAD = 0.05  # of the cosines between different voices
-NARROW = np.array([view.narrowband for view in VIEWS])
+CLIP_SHARE = 0.6  # of a score's unit that is the clip's spread over voices; the rest is the voice's over clips
+LEAST_WEIGHT = 0.02  # of a piece that isn't speech
+PIECES_COMPARED = 120
 
 
-def cut(features: Array) -> list[Array]:
-    """Segments of about five seconds. Each has its own channel mean removed."""
-    return np.array_split(features, max(1, round(len(features) / SEGMENT_FRAMES)))
+class Listened(NamedTuple):
+    """A recording as one `vector`, and the supervectors of some of its `pieces` of speech."""
+
+    band: Band
+    vector: Array
+    speechlike: float
+    pieces: Array
+
+    def heard(self, scores: Array) -> Heard:
+        """What isn't speech scores near 0, and so gets no name."""
+        several = len(self.pieces) > 1 and holds_several(self.band.vectors(self.pieces))
+        return Heard(scores * self.speechlike, self.speechlike > 0.5, several)
 
 
-def unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-20)
+def listen(band: Band, features: Array) -> Listened:
+    """Pieces that aren't speech hardly count."""
+    pieces = cut(features, PIECE_FRAMES)
+    sampled = set(spread_out(len(pieces), PIECES_COMPARED))
+    total, weights, kept = np.zeros(band.size, np.float32), [], []
+    for at, piece in enumerate(pieces):
+        energies = energies_of(piece)
+        supervector = band.supervector(energies)
+        weights.append(max(speechlikeness(energies), LEAST_WEIGHT))
+        total += weights[-1] * supervector
+        if at in sampled and weights[-1] == 1:
+            kept.append(supervector)
+    # The mean over the speech itself, so that a stretch of music doesn't count against the talk beside it.
+    speechlike = float(np.average(weights, weights=weights))
+    return Listened(band, band.vectors(total / sum(weights)), speechlike, np.array(kept))
 
 
-@dataclass(frozen=True)
-class Background:
-    """One view's mixture of all voices. `scaling` holds the mean and spread that standardise its input."""
+def standing(cosines: Array, cohort: Array) -> tuple[Array, Array]:
+    """How far each cosine lies above the mean of the others in the `cohort`, and their standard deviation."""
+    counted = cosines * cohort
+    others = np.maximum(cohort.sum(axis=-1, keepdims=True) - cohort, 1)
+    mean = (counted.sum(axis=-1, keepdims=True) - counted) / others
+    variance = (np.square(counted).sum(axis=-1, keepdims=True) - np.square(counted)) / others - np.square(mean)
+    return cosines - mean, np.sqrt(np.maximum(variance, 0))
 
-    view: View
-    settings: Settings
-    fit: Fit
-    scaling: Array
 
-    @cached_property
-    def _parts(self) -> tuple[Gaussian, Density, Array]:
-        mixture = self.fit.mixture
-        family = Gaussian(self.settings.covariance_type(), np.zeros(self.scaling.shape[1]), self.settings.fit)
-        variances = family.covariance.variances(family.expanded(mixture.components))
-        return family, family.density(mixture, np.float32), np.sqrt(mixture.weights[:, None] / variances)
+def scaled(above: Array, spread: Array, usual: Array) -> Array:
+    return above / (CLIP_SHARE * spread + (1 - CLIP_SHARE) * usual)
 
-    def supervector(self, segment: Array, warp: float = 1.0) -> Array:
-        """The MAP shift of every mean, weighted as in the divergence between two mixtures, at unit length."""
-        family, density, weighting = self._parts
-        features = (self.view.features(segment, warp) - self.scaling[0]) / self.scaling[1]
-        shares = density(family.encode(features, density.dtype))
-        softmax_in_place(shares)
-        counts = shares.sum(axis=1, keepdims=True)
-        shifts = (shares @ features - counts * self.fit.mixture.components["means"]) / (counts + RELEVANCE)
-        return unit((shifts * weighting).ravel()).astype(np.float32)
 
-    def mean_supervector(self, segments: Sequence[Array], warp: float = 1.0) -> Array:
-        return np.asarray(sum(self.supervector(segment, warp) for segment in segments)) / len(segments)
+def moments(cosines: Array, cohort: Array) -> tuple[Array, Array]:
+    """The mean and the standard deviation of each recording's cosines with the `cohort`."""
+    return cosines.mean(axis=-1, where=cohort), cosines.std(axis=-1, where=cohort)
+
+
+def pair_score(cosine: Array, means: Array, spreads: Array) -> Array:
+    """The score of two recordings, from their cosine and the sums of their `moments`."""
+    return (2 * cosine - means) / np.maximum(spreads, 1e-6)
 
 
 @dataclass(frozen=True)
 class Gallery:
-    """One view's `voiceprints` (2, voices, k·d), as offsets from the `centres` (2, k·d) of all voices.
+    """One band's `voiceprints`: of the speakers, then of the unnamed voices, then of warped copies.
 
-    The first of each pair is of the speech as enrolled, and the second of it with noise added.
+    `usual` is how much each one's cosines with strangers vary. Scores are multiplied by `gain`, and those of two
+    recordings by `pair_gain`, so that the same thresholds serve both bands.
     """
 
-    background: Background
-    centres: Array
+    band: Band
     voiceprints: Array
+    usual: Array
+    gain: float = 1.0
+    pair_gain: float = 1.0
 
     @cached_property
-    def _products(self) -> Array:
-        return np.vecdot(self.voiceprints[:, None], self.voiceprints[None])
+    def _as_float32(self) -> Array:
+        return self.voiceprints.astype(np.float32)
 
-    def cosines(self, supervector: Array) -> Array:
-        """With each voiceprint, blended to be as noisy as the clip: as far along from one centre to the other."""
-        offset, axis = supervector - self.centres[0], self.centres[1] - self.centres[0]
-        noisiness = np.clip(offset @ axis / max(axis @ axis, 1e-20), 0, 1)
-        blend, direction = np.array([1 - noisiness, noisiness], np.float32), unit(offset - noisiness * axis)
-        squared_norms = np.einsum("a,b,abv->v", blend, blend, self._products)
-        return blend @ (self.voiceprints @ direction) / np.sqrt(np.maximum(squared_norms, 1e-20))
+    def cosines(self, vectors: Array) -> Array:
+        return vectors @ self._as_float32.T
 
 
 @dataclass(frozen=True)
 class VoiceprintScorer:
-    """Where the clip or the speaker is narrowband only the narrow views count.
+    """Where the clip or the speaker is narrowband, only the telephone views count.
 
-    Their scores are moved by `narrow_shift`, so that one threshold serves both.
+    `same_as` gives each voiceprint's place, or that of an earlier one that is the same voice under another name.
+    `shaped_by` holds the clips' fingerprints of each voice that the background was fitted to.
     """
 
     galleries: Sequence[Gallery]
     narrowband: Array  # of each speaker
-    narrow_shift: float
+    same_as: Array
+    shaped_by: Sequence[Sequence[str]]
+    pair_threshold: float
+
+    front_end, tidy, takes_background = "bands", False, True
 
     @classmethod
-    def from_arrays(
-        cls, settings: Settings, speakers: Sequence[Speaker], fits: Sequence[Fit], arrays: list[Array]
+    def restored(
+        cls, settings: Settings, speakers: Sequence[Speaker], fits: Sequence[Fit], arrays: list[Array], facts: Any
     ) -> VoiceprintScorer:
-        shift, *rest = arrays
-        galleries = [
-            Gallery(Background(view, settings, fit, scaling), centres, voiceprints)
-            for view, fit, scaling, centres, voiceprints in zip(
-                VIEWS, fits, rest[::3], rest[1::3], rest[2::3], strict=True
-            )
-        ]
-        return cls(galleries, np.array([speaker.narrowband for speaker in speakers]), float(shift[0]))
+        parts, mixtures, galleries = iter(arrays), iter(fits), []
+        for views, gains in zip(VIEWS, facts["gains"], strict=True):
+            lenses = [Lens(view, settings, next(mixtures), next(parts)) for view in views]
+            galleries.append(Gallery(Band(lenses, next(parts), next(parts)), next(parts), next(parts), *gains))
+        narrowband = np.array([speaker.narrowband for speaker in speakers], bool)
+        return cls(galleries, narrowband, np.array(facts["same_as"]), facts["shaped_by"], facts["pair_threshold"])
 
-    def arrays(self) -> list[Array]:
-        parts = ((each.background.scaling, each.centres, each.voiceprints) for each in self.galleries)
-        return [np.array([self.narrow_shift], np.float32), *(array for part in parts for array in part)]
+    def stored(self) -> tuple[list[Array], Any]:
+        arrays: list[Any] = []
+        for each in self.galleries:
+            arrays += [lens.scaling for lens in each.band.lenses]
+            arrays += [each.band.centre, each.band.nuisance, each.voiceprints, each.usual]
+        return arrays, {
+            "gains": [[each.gain, each.pair_gain] for each in self.galleries],
+            "same_as": self.same_as.tolist(),
+            "shaped_by": list(self.shaped_by),
+            "pair_threshold": self.pair_threshold,
+        }
+
+    @cached_property
+    def cohort(self) -> Array:
+        """Which voiceprints a score is set against: each voice once."""
+        return self.same_as == np.arange(len(self.same_as))
+
+    def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
+        return any(clip.fingerprint in voice for voice in self.shaped_by for clip in clips)
+
+    def bands_for(self, narrowband: bool) -> Array:
+        """The band in which each speaker is compared with a recording."""
+        return np.where(self.narrowband | narrowband, TELEPHONE, WIDE)
+
+    def scores_of(self, band: int, vectors: Array) -> Array:
+        """Each speaker's score for each of the band's `vectors`."""
+        gallery, count = self.galleries[band], len(self.narrowband)
+        cosines = gallery.cosines(vectors)
+        above, spread = standing(cosines, self.cohort)
+        # A second name for a voice is set against the same others as the first.
+        first = self.same_as[:count]
+        above = above[..., first] + cosines[..., :count] - cosines[..., first]
+        return gallery.gain * scaled(above, spread[..., first], gallery.usual[:count]).astype(float)
 
     def scores(self, clip: Clip) -> Array:
-        segments, count = cut(clip.features), len(self.narrowband)
-        cosines = np.array([each.cosines(each.background.mean_supervector(segments)) for each in self.galleries])
-        wide = normalised(cosines.mean(axis=0), count, USUAL_SPREAD)
-        narrow = normalised(cosines[NARROW].mean(axis=0), count, USUAL_SPREAD) + self.narrow_shift
-        return np.where(self.narrowband | clip.narrowband, narrow, wide)
+        return self.hear(clip).scores
+
+    def hear(self, clip: Clip) -> Heard:
+        bands, scores = self.bands_for(clip.narrowband), np.zeros(len(self.narrowband))
+        for band in sorted(set(bands.tolist()) or {int(clip.narrowband)}, reverse=True):
+            listened = listen(self.galleries[band].band, clip.features)
+            scores[bands == band] = self.scores_of(band, listened.vector)[bands == band]
+        return listened.heard(scores)

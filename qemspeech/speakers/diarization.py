@@ -1,0 +1,171 @@
+"""Who spoke when?"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.audio.clips import Clip
+from qemspeech.audio.decode import Source, read_recording
+from qemspeech.audio.frames import FRAMES_PER_SECOND
+from qemspeech.audio.notes import emit, report
+from qemspeech.audio.sources import named_errors
+from qemspeech.audio.speech import located_speech
+from qemspeech.errors import AudioError
+from qemspeech.files import PathLike
+from qemspeech.speakers.access import with_voiceprints
+from qemspeech.speakers.model import SpeakerModel
+from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model
+from qemspeech.speakers.recognition import Channel, each_chosen_channel, threshold_for
+from qemspeech.speakers.robust.turns import stretches
+from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
+
+LONGEST_PAUSE = 1.0  # seconds, within a turn
+MARGIN = 0.2  # seconds added to each end, for the soft sounds that silence removal drops
+SHORTEST_TURN = 0.15
+JUDGED_FRAMES = 6000  # of a stretch; a minute settles who it is
+
+
+@dataclass(frozen=True)
+class Turn:
+    """`speaker` is None for an unknown voice. `start` and `end` are in seconds."""
+
+    file: str
+    start: float
+    end: float
+    speaker: str | None
+    score: float
+    channel: int | None = None
+
+
+class Timeline(NamedTuple):
+    """The turns of one recording or channel, or else its error."""
+
+    file: str
+    channel: int | None
+    turns: list[Turn]
+    error: AudioError | None = None
+
+
+def timeline(
+    paths: Source | Iterable[Source],
+    *,
+    model: SpeakerModel | PathLike = DEFAULT_MODEL,
+    threshold: float | None = None,
+    jobs: int | None = None,
+    channel: Channel = None,
+) -> list[Turn]:
+    """Say who spoke when. Silence and music get no turn, and all strangers are one unknown voice.
+
+    Parameters
+    ----------
+    paths : recording or iterable of recordings
+        Each a file, a folder, a binary stream, bytes, or `(samples, rate)`.
+    model : path or loaded model
+        A robust one.
+    threshold : float, optional
+        In place of the model's. A higher one says "unknown" more often.
+    jobs : int, optional
+        How many recordings at a time; by default one a core.
+    channel : int or "each", optional
+        One channel, counted from 1, or each on its own. By default all are mixed.
+
+    Returns
+    -------
+    list of Turn
+        With `file`, `start`, `end`, `speaker` (None for an unknown voice), `score` and `channel`. A recording that
+        can't be used raises AudioError; under "each", an unusable channel only warns.
+
+    Examples
+    --------
+    >>> for turn in qemspeech.timeline("meeting.m4a", model="voices.npz"):  # doctest: +SKIP
+    ...     print(turn.start, turn.end, turn.speaker)
+    """
+    turns = []
+    for each in timelines(paths, as_model(model), threshold, jobs, channel):
+        if each.error and each.channel is None:
+            raise each.error
+        emit([str(each.error)] if each.error else [])
+        turns += each.turns
+    return turns
+
+
+def timelines(
+    paths: Source | Iterable[Source], model: SpeakerModel, threshold: float | None, jobs: int | None, channel: Channel
+) -> Iterator[Timeline]:
+    model, scorer = with_voiceprints(model, "A timeline", jobs)
+    threshold = threshold_for(model, threshold)
+    assert threshold is not None
+    for file, number, outcome in each_chosen_channel(paths, channel, partial(_turns, model, scorer, threshold), jobs):
+        if isinstance(outcome, AudioError):
+            yield Timeline(file, number, [], outcome)
+        else:
+            yield Timeline(file, number, [replace(turn, file=file, channel=number) for turn in outcome])
+
+
+def rttm(turn: Turn) -> str:
+    """The turn as a line of RTTM, whose fields can't hold spaces."""
+    file, speaker = (re.sub(r"\s", "_", text) for text in (PurePath(turn.file).stem, turn.speaker or "unknown"))
+    times = f"{turn.start:.2f} {turn.end - turn.start:.2f}"
+    return f"SPEAKER {file} {turn.channel or 1} {times} <NA> <NA> {speaker} <NA> <NA>"
+
+
+def totals(turns: Sequence[Turn]) -> list[tuple[str | None, float]]:
+    """Each speaker's seconds, from the most to the fewest."""
+    seconds: dict[str | None, float] = {}
+    for turn in turns:
+        seconds[turn.speaker] = seconds.get(turn.speaker, 0) + turn.end - turn.start
+    return sorted(seconds.items(), key=lambda entry: -entry[1])
+
+
+def _turns(
+    model: SpeakerModel, scorer: VoiceprintScorer, threshold: float, source: Source, channel: int | None
+) -> list[Turn]:
+    recording = read_recording(source, channel)
+    with named_errors(recording.name):
+        features, positions = located_speech(recording.samples)
+    seconds, recording = recording.seconds, replace(recording, samples=np.zeros(0))
+    assert model.threshold is not None
+    turns = []
+    # Where the voice changes doesn't depend on how strict the naming is.
+    for start, end in stretches(scorer, features, positions, recording.narrowband, model.threshold):
+        scores = scorer.scores(Clip(features[start:end][:JUDGED_FRAMES], recording.narrowband, "", ""))
+        score = float(scores.max())
+        speaker = model.names[int(scores.argmax())] if model.accepts(score, threshold) else None
+        turns += [Turn("", first, last, speaker, score) for first, last in _between_pauses(positions[start:end])]
+    turns = _joined(turns, seconds)
+    if not turns:
+        report(recording.name, ["no speech was found in it."])
+    exact = ((turn, recording.original_time(turn.start), recording.original_time(turn.end)) for turn in turns)
+    return [replace(turn, start=round(start, 2), end=round(end, 2)) for turn, start, end in exact]
+
+
+def _between_pauses(positions: Array) -> list[tuple[float, float]]:
+    parts = np.split(
+        positions / FRAMES_PER_SECOND, np.flatnonzero(np.diff(positions) > LONGEST_PAUSE * FRAMES_PER_SECOND) + 1
+    )
+    spans = [(float(part[0]), float(part[-1]) + 1 / FRAMES_PER_SECOND) for part in parts]
+    return [(start, end) for start, end in spans if end - start >= SHORTEST_TURN]
+
+
+def _joined(turns: Sequence[Turn], seconds: float) -> list[Turn]:
+    """One turn for neighbours with one speaker, each widened by the margin as far as there is room."""
+    joined: list[Turn] = []
+    for turn in turns:
+        last = joined[-1] if joined else None
+        if last and last.speaker == turn.speaker and turn.start - last.end <= LONGEST_PAUSE:
+            score = np.average([last.score, turn.score], weights=[last.end - last.start, turn.end - turn.start])
+            joined[-1] = replace(last, end=turn.end, score=float(score))
+        else:
+            joined.append(turn)
+    limits = [0.0, *((first.end + second.start) / 2 for first, second in pairwise(joined)), seconds]
+    return [
+        replace(turn, start=max(turn.start - MARGIN, low), end=min(turn.end + MARGIN, high))
+        for turn, low, high in zip(joined, limits, limits[1:], strict=False)
+    ]

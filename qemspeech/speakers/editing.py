@@ -1,0 +1,141 @@
+"""Mending a model file: taking a speaker or a clip out, and renaming or merging speakers."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+
+from qemspeech.errors import ModelError, QemSpeechWarning
+from qemspeech.files import PathLike
+from qemspeech.parallel import workers
+from qemspeech.speakers.building import assemble
+from qemspeech.speakers.custody import HeldModel, changing
+from qemspeech.speakers.model import ClipRecord, Draft, Speaker, SpeakerModel
+from qemspeech.speakers.model_file import DEFAULT_MODEL
+from qemspeech.speakers.names import canonical, listed, new_name
+from qemspeech.speakers.presets import preset_of
+
+
+def remove_speaker(
+    name: str, *, model: PathLike = DEFAULT_MODEL, jobs: int | None = None, clip: str | None = None
+) -> SpeakerModel | None:
+    """Take a speaker, or one of their clips, out of a model. A warning names each place that still holds them.
+
+    Parameters
+    ----------
+    name : str
+        The speaker.
+    model : path
+        The model file.
+    jobs : int, optional
+        How many workers; by default every core.
+    clip : str, optional
+        Take out only the clip with this label, as `clips_of(name)` of the model gives it, or with this file name.
+
+    Returns
+    -------
+    SpeakerModel or None
+        None if no voice was left, in which case the file is deleted.
+
+    Examples
+    --------
+    >>> qemspeech.remove_speaker("alice", clip="kitchen.m4a", model="voices.npz")  # doctest: +SKIP
+    """
+    with changing(model, must_exist=True) as held:
+        before = held.load()
+        gone, draft = before.clips_of(name), without(Draft.of(before), name)
+        if clip is not None:
+            at, preset = _place_of(clip, gone, name), preset_of(before.settings)
+            if len(gone) == 1:
+                raise ModelError(f"{clip} is the only clip of {name}. To remove the speaker, leave --clip out.")
+            gone, rest = [gone[at]], []
+            for each in entries(Draft.of(before), name):
+                kept = [place for place in range(len(each.clips)) if place != at]
+                rest += [replace(preset.only(each, kept), enrolled=True)] if kept else []
+                at -= len(each.clips)
+            draft = replace(draft, speakers=[*draft.speakers, *rest])
+        updated = _saved(held, draft, jobs) if draft.speakers or draft.background else None
+        if updated is None:
+            held.delete()
+        warn_of_remains(held, updated, gone, name if clip is None else None)
+    return updated
+
+
+def rename_speaker(old: str, new: str, *, model: PathLike = DEFAULT_MODEL, jobs: int | None = None) -> SpeakerModel:
+    """Give a speaker another name. If someone has that name, the two become one speaker with the clips of both.
+
+    Parameters
+    ----------
+    old, new : str
+        The names.
+    model : path
+        The model file.
+    jobs : int, optional
+        How many workers; by default every core.
+
+    Returns
+    -------
+    SpeakerModel
+        The model as saved.
+
+    Examples
+    --------
+    >>> qemspeech.rename_speaker("bob", "robert", model="voices.npz").names  # doctest: +SKIP
+    """
+    new = new_name(new)
+    with changing(model, must_exist=True) as held:
+        before = held.load()
+        moved, others = [before.speakers[at] for at in before.indices_of(old)], without(Draft.of(before), old)
+        speaker, *rest = [*entries(others, new), *moved]
+        for each in rest:
+            speaker = preset_of(before.settings).merged(speaker, each)
+        draft = replace(
+            others,
+            speakers=[*without(others, new).speakers, replace(speaker, name=new, enrolled=True)],
+            fits=[replace(fit, name=new) if fit.name == moved[0].name else fit for fit in before.fits],
+        )
+        return _saved(held, draft, jobs)
+
+
+def entries(draft: Draft, name: str) -> list[Speaker]:
+    """The speakers who are `name` in any spelling."""
+    return [speaker for speaker in draft.speakers if canonical(speaker.name) == canonical(name)]
+
+
+def without(draft: Draft, name: str) -> Draft:
+    return replace(draft, speakers=[each for each in draft.speakers if canonical(each.name) != canonical(name)])
+
+
+def warn_of_remains(
+    held: HeldModel, model: SpeakerModel | None, clips: Sequence[ClipRecord], name: str | None = None
+) -> None:
+    """Name each place that still holds `clips`, which `model` has lost. Give `name` if the whole speaker went."""
+    held.warn_of_remains(clips, name)
+    if model and model.scorer.traces_of(clips):
+        warnings.warn(
+            f"The background of {held.path} was fitted to the removed speech among that of many others, and is kept "
+            "as it is. To fit it without: `qemspeech background --refit`.",
+            QemSpeechWarning,
+            stacklevel=3,
+        )
+
+
+def _saved(held: HeldModel, draft: Draft, jobs: int | None) -> SpeakerModel:
+    with workers(jobs) as run:
+        model = assemble(draft, run)
+    held.save(model)
+    for message in filter(None, (model.defect, *model.doubts)):
+        warnings.warn(message, QemSpeechWarning, stacklevel=3)
+    return model
+
+
+def _place_of(label: str, clips: Sequence[ClipRecord], name: str) -> int:
+    labels = [canonical(clip.label) for clip in clips]
+    if canonical(label) in labels:
+        return labels.index(canonical(label))
+    named = [at for at, each in enumerate(labels) if PurePath(each).name == PurePath(canonical(label)).name]
+    if len(named) != 1:
+        cause = "several clips" if named else "no clip"
+        shown = listed([labels[at] for at in named] or labels, 10)
+        raise ModelError(f"{name} has {cause} called {label!r}. Give --clip one of these: {shown}.")
+    return named[0]

@@ -1,0 +1,127 @@
+"""The background: mixtures of all voices, which turn speech into a vector that says how it differs from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.mixture.families.family import Density
+from qemspeech.mixture.families.gaussian import Gaussian
+from qemspeech.mixture.steps import softmax_in_place
+from qemspeech.speakers.model import Fit
+from qemspeech.speakers.robust.views import View
+from qemspeech.speakers.settings import Settings
+
+RELEVANCE = 4  # frames that a component needs before it has moved halfway to them
+NUISANCE_RANK = 60
+UNSHRUNK = 2e-3  # a direction with less than this share of one voice's variation is left almost alone
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.sqrt(np.vecdot(vectors, vectors))[..., None], 1e-20)
+
+
+@dataclass(frozen=True)
+class Lens:
+    """One view's mixture of all voices. `scaling` holds the mean and spread that standardise its input."""
+
+    view: View
+    settings: Settings
+    fit: Fit
+    scaling: Array
+
+    @cached_property
+    def _parts(self) -> tuple[Gaussian, Density, Array, Array]:
+        mixture = self.fit.mixture
+        family = Gaussian(self.settings.covariance_type(), np.zeros(self.scaling.shape[1]), self.settings.fit)
+        variances = family.covariance.variances(family.expanded(mixture.components))
+        means, weighting = mixture.components["means"], np.sqrt(variances.min() / variances)
+        return family, family.density(mixture, np.float32), means.astype(np.float32), weighting.astype(np.float32)
+
+    @property
+    def size(self) -> int:
+        return self.fit.mixture.components["means"].size
+
+    def statistics(self, energies: Array, warp: float = 1.0, blocks: int = 1) -> Array:
+        """(blocks, k, d + 1): each component's weighted sum of features, then its count, for equal parts in time."""
+        family, density, *_ = self._parts
+        features = (self.view.features(energies, warp) - self.scaling[0]) / self.scaling[1]
+        shares = density(family.encode(features, density.dtype))
+        softmax_in_place(shares)
+        counted = np.hstack([features, np.ones((len(features), 1), np.float32)])
+        edges = np.arange(blocks + 1) * len(features) // blocks
+        parts = [shares[:, start:end] @ counted[start:end] for start, end in pairwise(edges)]
+        return np.array(parts, np.float32)
+
+    def supervectors(self, statistics: Array) -> Array:
+        """For each block of `statistics`, the MAP shift of every mean in standard deviations, at unit length."""
+        *_, means, weighting = self._parts
+        counts = statistics[..., -1:]
+        shifts = (statistics[..., :-1] - counts * means) * weighting / (counts + RELEVANCE)
+        # Evening the components out keeps one odd sound from outweighing the rest.
+        shifts /= np.sqrt(np.sqrt(np.vecdot(shifts, shifts)) + 1e-12)[..., None]
+        return unit(shifts.reshape(len(shifts), -1))
+
+
+@dataclass(frozen=True)
+class Band:
+    """The views of one frequency band. Their supervectors lie side by side in every array here.
+
+    `centre` is the mean voice. The rows of `nuisance` are the directions in which one voice varies most with
+    words and surroundings, each scaled so that taking its projection away shrinks it as far as is wanted.
+    """
+
+    lenses: Sequence[Lens]
+    centre: Array | None = None
+    nuisance: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return sum(lens.size for lens in self.lenses)
+
+    @cached_property
+    def _columns(self) -> list[slice]:
+        ends = np.cumsum([0, *(lens.size for lens in self.lenses)])
+        return [slice(start, end) for start, end in pairwise(ends)]
+
+    @cached_property
+    def _directions(self) -> Array:
+        assert self.nuisance is not None
+        return self.nuisance.astype(np.float32)
+
+    def supervector(self, energies: Array, warp: float = 1.0) -> Array:
+        """Of a few seconds of band energies."""
+        return np.hstack([lens.supervectors(lens.statistics(energies, warp))[0] for lens in self.lenses])
+
+    def vectors(self, supervectors: Array) -> Array:
+        """Supervectors as unit vectors, whose product is the mean over the views of their cosine."""
+        offsets = supervectors - self.centre
+        for columns in self._columns:
+            part, directions = offsets[..., columns], self._directions[:, columns]
+            part[:] = unit(part - part @ directions.T @ directions)
+        return offsets / np.float32(np.sqrt(len(self.lenses)))
+
+    def fitted(self, means: Array, deviations: Array, rng: np.random.Generator) -> Band:
+        """This band centred on the voices' `means`, and wary of their pieces' `deviations` from those."""
+        nuisance = np.hstack([_nuisance(deviations[:, columns].astype(np.float32), rng) for columns in self._columns])
+        return replace(self, centre=means.mean(axis=0), nuisance=nuisance.astype(np.float16))
+
+
+def _nuisance(deviations: Array, rng: np.random.Generator) -> Array:
+    """By subspace iteration: a full SVD would take longer than the mixtures, and scikit-learn's import too."""
+    sketch = deviations @ rng.standard_normal((deviations.shape[1], NUISANCE_RANK + 20), np.float32)
+    for _ in range(2):
+        sketch = deviations @ (np.linalg.qr(sketch)[0].T @ deviations).T
+    reduced = np.linalg.qr(sketch)[0].T @ deviations
+    variances, mixing = np.linalg.eigh((reduced @ reduced.T).astype(float))
+    variances, mixing = np.maximum(variances[-NUISANCE_RANK:], 1e-12), mixing[:, -NUISANCE_RANK:]
+    slack = UNSHRUNK * float(np.vecdot(deviations, deviations).sum()) + 1e-6
+    removed = 1 - np.sqrt(slack / (slack + variances))
+    directions = np.zeros((NUISANCE_RANK, deviations.shape[1]), np.float32)
+    directions[: len(variances)] = (mixing * np.sqrt(removed / variances)).T.astype(np.float32) @ reduced
+    return directions
