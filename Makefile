@@ -30,7 +30,7 @@ bench: download $(VENV)/.has-bench
 # Adds other mixture libraries to `make bench`. They bring in PyTorch.
 rivals: $(VENV)/.has-rivals
 
-scale accuracy: install
+scale accuracy: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.$@
 
 $(BIN)/pip:

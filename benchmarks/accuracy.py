@@ -1,16 +1,19 @@
-"""Accuracy of both presets on the three protocols, with few speakers, and on other forms of a file."""
+"""Every accuracy table of the manual. Name some, as in `python -m benchmarks.accuracy alone`, to run only those."""
 
 import tempfile
 import warnings
 from pathlib import Path
 from statistics import fmean
+from unittest.mock import patch
 
 import click
 import numpy as np
 import soundfile
 
 import qemspeech
+from benchmarks.conversations import conversations
 from benchmarks.protocols import lay_out_other_day
+from benchmarks.recognition import alone, conditions, mistakes, model_of, pairs, readers, words_and_sounds
 from qemspeech.corpus.folders import open_corpus
 from qemspeech.speakers.model import SpeakerModel
 from qemspeech.tables import Table, percent
@@ -23,7 +26,7 @@ RATES = {
     "strangers_accepted": "strangers accepted",
     "enrolled_rejected": "enrolled rejected",
 }
-GROUP_SIZES, GROUP_DRAWS = (1, 2, 3, 5, 8), 8
+GROUP_SIZES, GROUP_DRAWS = (2, 3, 5, 8), 8
 
 
 def _mean_rates(summaries: list[dict]) -> list[str]:
@@ -34,15 +37,17 @@ def _train(folder: Path, scratch: Path, preset: str, seed: int = 0) -> SpeakerMo
     return qemspeech.train(folder, model=scratch / "model.npz", preset=preset, seed=seed).model
 
 
-def _protocols(scratch: Path, libri: Path, seeds: int) -> Table:
-    protocols = {
+def protocols(corpora: Path, scratch: Path, seeds: int) -> Table:
+    libri = corpora / "libri-chapters"
+    lay_out_other_day(corpora / "voxforge", scratch / "other-day")
+    folders = {
         "paper": (scratch / "data", scratch / "data"),
         "other-day": (scratch / "data", scratch / "other-day"),
         "libri-chapters": (libri, libri),
     }
     rows = []
     for preset in PRESETS:
-        for name, (training, testing) in protocols.items():
+        for name, (training, testing) in folders.items():
             models = (_train(training, scratch, preset, seed) for seed in range(seeds))
             summaries = [qemspeech.evaluate(testing, model=model, results_dir=None) for model in models]
             correct = [each["correct"] for each in summaries]
@@ -52,22 +57,20 @@ def _protocols(scratch: Path, libri: Path, seeds: int) -> Table:
     return Table(["preset", "protocol", "correct", *RATES.values()], rows)
 
 
-def _few_speakers(scratch: Path, libri: Path) -> Table:
+def few(corpora: Path, scratch: Path, seeds: int) -> Table:
     """Readers who aren't drawn count as strangers."""
-    rng, readers, rows = np.random.default_rng(0), sorted(path.name for path in (libri / "train").iterdir()), []
+    libri, rng, rows = corpora / "libri-chapters", np.random.default_rng(0), []
     for size in GROUP_SIZES:
-        summaries = []
-        for _ in range(GROUP_DRAWS):
-            group = Path(tempfile.mkdtemp(dir=scratch)) / "train"
-            group.mkdir()
-            for name in rng.choice(readers, size, replace=False):
-                (group / name).symlink_to(libri / "train" / name)
-            summaries.append(qemspeech.evaluate(libri, model=_train(group.parent, scratch, "robust"), results_dir=None))
-        rows.append([str(size), *_mean_rates(summaries)])
-    return Table(["speakers enrolled", *RATES.values()], rows)
+        groups = [rng.choice(readers(libri), size, replace=False) for _ in range(GROUP_DRAWS)]
+        summaries = [
+            qemspeech.evaluate(libri, model=model_of(libri, each, scratch), results_dir=None) for each in groups
+        ]
+        worst = max(each["strangers_accepted"] for each in summaries)
+        rows.append([str(size), *_mean_rates(summaries), percent(worst)])
+    return Table(["speakers enrolled", *RATES.values(), "strangers accepted, at worst"], rows)
 
 
-def _forms(scratch: Path) -> Table:
+def forms(corpora: Path, scratch: Path, seeds: int) -> Table:
     """How often a form gives the best name of the clean clip."""
     clips = [item.path for item in open_corpus(scratch / "data").test[::3]]
     models = [_train(scratch / "data", scratch, preset) for preset in PRESETS]
@@ -89,23 +92,27 @@ def _forms(scratch: Path) -> Table:
     return Table([f"same name, of {len(clips)} clips", *PRESETS], rows)
 
 
+TABLES = {
+    table.__name__: table
+    for table in (protocols, conditions, few, alone, mistakes, words_and_sounds, conversations, pairs, forms)
+}
+
+
 @click.command()
+@click.argument("tables", nargs=-1, type=click.Choice(list(TABLES)))
 @click.option(
     "--corpora",
     envvar="QEMSPEECH_CORPORA",
     required=True,
     type=click.Path(exists=True, resolve_path=True, path_type=Path),
 )
-@click.option("--seeds", default=5)
-def main(corpora: Path, seeds: int) -> None:
+@click.option("--seeds", default=3)
+def main(tables: tuple[str, ...], corpora: Path, seeds: int) -> None:
     warnings.simplefilter("ignore")
-    with tempfile.TemporaryDirectory() as folder:
-        scratch, libri = Path(folder), corpora / "libri-chapters"
-        qemspeech.download(scratch / "data", mirror=corpora / "voxforge")
-        lay_out_other_day(corpora / "voxforge", scratch / "other-day")
-        print(_protocols(scratch, libri, seeds).markdown())
-        print(_few_speakers(scratch, libri).markdown())
-        print(_forms(scratch).markdown())
+    with tempfile.TemporaryDirectory() as folder, patch.dict("os.environ", QEMSPEECH_CACHE=f"{folder}/cache"):
+        qemspeech.download(Path(folder) / "data", mirror=corpora / "voxforge")
+        for name in tables or TABLES:
+            print(f"{name}\n\n{TABLES[name](corpora, Path(folder), seeds).markdown()}", flush=True)
 
 
 if __name__ == "__main__":

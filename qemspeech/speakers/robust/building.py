@@ -1,6 +1,5 @@
 """Building a robust model from the speech that it keeps of its voices."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from qemspeech.parallel import Mapper
 from qemspeech.speakers.calibration import spread_out
 from qemspeech.speakers.model import Draft, Speaker, SpeakerModel
 from qemspeech.speakers.robust import thresholds
+from qemspeech.speakers.robust.copies import copies_for
 from qemspeech.speakers.robust.kept import in_use
 from qemspeech.speakers.robust.learning import Stage, Voice, fit_background, make_voiceprints
 from qemspeech.speakers.robust.mistakes import Doubt, doubtful_clips, messages, same_voices
@@ -18,9 +18,6 @@ from qemspeech.speakers.robust.voiceprints import Gallery, VoiceprintScorer
 
 SETTLED_VOICES = 64  # a background fitted to this many is kept when speakers change
 MOST_FITTED = 128
-# With few voices, copies with longer and shorter vocal tracts join them. These are the logs of the scales.
-WARPS = {1: (0.08, 0.14, 0.2, 0.27), 2: (0.08, 0.14, 0.2, 0.27), 3: (0.1, 0.22), 4: (0.1, 0.22)}
-WARPS |= dict.fromkeys(range(5, 10), (0.12,))
 
 
 def build(draft: Draft, run: Mapper) -> SpeakerModel:
@@ -67,7 +64,7 @@ def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel |
     """On the background of `earlier` and with such voiceprints of it as still hold, or else all anew."""
     everyone = [*speakers, *draft.background]
     voices, rows, copies = _voices(everyone), dict[int, Sequence[Array]](), list[Sequence[Array]]()
-    stage = Stage.of(draft.settings, voices)
+    stage, originals = Stage.of(draft.settings, voices), list[int]()
     if earlier:
         old = _scorer(earlier)
         bands, shaped_by = [gallery.band for gallery in old.galleries], old.shaped_by
@@ -77,8 +74,8 @@ def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel |
                 rows[at] = [gallery.voiceprints[places[id(each.segments)]] for gallery in old.galleries]
     else:
         fitted = spread_out(len(voices), MOST_FITTED)
-        warps = [math.exp(sign * size) for size in WARPS.get(len(voices), ()) for sign in (1, -1)]
-        warped = [voice._replace(warp=warp) for warp in warps for voice in voices]
+        plan = copies_for(voices) if len(voices) < SETTLED_VOICES else []
+        warped, originals = [voices[at]._replace(warp=warp) for at, warp in plan], [at for at, _ in plan]
         bands, made = fit_background(stage, [*(voices[at] for at in fitted), *warped], run)
         by_voice = list(zip(*made, strict=True))
         rows, copies = dict(zip(fitted, by_voice, strict=False)), [*by_voice[len(fitted) :]]
@@ -93,6 +90,7 @@ def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel |
         [Gallery(band, each, usual) for band, each in zip(bands, voiceprints, strict=True)],
         narrowband[: len(speakers)],
         np.append(same_voices(voiceprints, narrowband), np.arange(len(voices), len(usual))),
+        originals,
         shaped_by,
         thresholds.SET_PAIR_THRESHOLD,
     )

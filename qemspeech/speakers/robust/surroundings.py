@@ -94,6 +94,13 @@ class Surroundings:
         """A band of about 300 to 3400 Hz, and a codec's noise, which follows the spectrum's envelope."""
         low, high = self._rng.uniform(200, 350), self._rng.uniform(3300, 3600)
         passed = energies / ((1 + (low / BAND_HERTZ) ** 12) * (1 + (BAND_HERTZ / high) ** 14)).astype(np.float32)
+        if self._rng.random() < 0.7:
+            # Low-rate codecs rebuild the upper harmonics only roughly, and GSM leaves a dip at a third of its rate.
+            roughness = (self._rng.uniform(0.5, 1) * np.clip((BAND_HERTZ - 700) / 1600, 0.2, 1)).astype(np.float32)
+            dip = self._rng.uniform(0, 2.2) * np.exp(-0.5 * ((BAND_HERTZ - 8000 / 3) / 170) ** 2)
+            flicker = self._flicker(len(energies))
+            rough = (passed @ SMOOTHING) ** (0.6 * roughness) * passed ** (1 - 0.6 * roughness) * flicker**roughness
+            passed = (rough * np.exp(-dip)).astype(np.float32)
         coding = passed @ SMOOTHING * np.float32(10 ** (-self._rng.uniform(*CODING_NOISE_DB) / 10))
         hiss = 3e-3 * passed.mean(axis=1, keepdims=True) + 1e-4 * passed.mean()
         return passed + (coding + hiss) * self._flicker(len(energies)) * (BAND_HERTZ < 3900)

@@ -15,7 +15,7 @@ from qemspeech.speakers.robust.background import Band
 from qemspeech.speakers.robust.kept import energies_of
 from qemspeech.speakers.robust.learning import Stage, Voice
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
-from qemspeech.speakers.robust.voiceprints import VoiceprintScorer, moments, pair_score, scaled, standing
+from qemspeech.speakers.robust.voiceprints import VoiceprintScorer, clarity, moments, pair_score, scaled, standing
 
 # For each band, the condition and the frames of each kind of trial.
 TRIALS = (
@@ -26,11 +26,12 @@ ROUNDS, ROUNDS_A_TASK = 60, 10
 STRANGERS_NAMED = 0.05
 PASS_AS_ONE_SPEAKER = 0.01
 PASS_AS_THE_SAME = 0.02
-UNSEEN_MARGIN = 1.08  # true strangers score higher than voices that shaped the background
+# True strangers score higher than the voices that shaped the background, the more so when those are few.
+LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.04, 1.4, 1.13
 MOST_ABOVE_MEDIAN = 1.6  # a longer tail than this is a mistake in the names, not a property of strangers
 USUAL_SPREAD, TRUSTED_VOICES = 0.042, 10
 # By the number of voices, where they are too few to play strangers to each other.
-SET_THRESHOLDS, SET_PAIR_THRESHOLD = {1: 1.35, 2: 3.3, 3: 3.3, 4: 3.3}, 2.5
+SET_THRESHOLDS, SET_PAIR_THRESHOLD = {1: 2.5, 2: 2.9, 3: 2.9, 4: 2.9}, 2.5
 
 
 def calibrated(
@@ -46,18 +47,20 @@ def calibrated(
     tasks = [rounds[at : at + ROUNDS_A_TASK] for at in range(0, ROUNDS, ROUNDS_A_TASK)]
     played = list(run(partial(_play, stage, [each.band for each in scorer.galleries]), tasks))
 
-    person = scorer.same_as[np.arange(len(scorer.same_as)) % len(voices)]  # warped copies leave with their original
+    person = scorer.same_as[[*range(len(voices)), *scorer.originals]]  # warped copies leave with their original
+    margin = min(LEAST_MARGIN + MARGIN_A_VOICE / len(players), MOST_MARGIN)
     galleries, thresholds, pair_thresholds = [], [], []
     for band, gallery in enumerate(scorer.galleries):
-        vectors, playing = np.vstack([each[band] for each in played]), owners.repeat(len(TRIALS[band]))
+        vectors, clarities = (np.vstack([each[band][part] for each in played]) for part in (0, 1))
+        playing = owners.repeat(len(TRIALS[band]))
         cosines, strange = gallery.cosines(vectors), person != playing[:, None]
         above, spread = standing(cosines, strange & scorer.cohort)
         usual = _usual(above, strange, float(np.median(spread[strange])), len(players))
-        scores = np.where(strange, scaled(above, spread, usual), -np.inf)[:, : len(voices)]
-        thresholds.append(UNSEEN_MARGIN * _threshold(scores, len(scorer.narrowband)))
+        scores = np.where(strange, scaled(above, spread, usual) / clarities, -np.inf)[:, : len(voices)]
+        thresholds.append(margin * _threshold(scores, len(scorer.narrowband)))
         means, spreads = moments(cosines, strange & scorer.cohort)
         pairs = pair_score(vectors @ vectors.T, means + means[:, None], spreads + spreads[:, None])
-        pair_thresholds.append(UNSEEN_MARGIN * _exceeded_by(PASS_AS_THE_SAME, pairs[playing != playing[:, None]]))
+        pair_thresholds.append(margin * _exceeded_by(PASS_AS_THE_SAME, pairs[playing != playing[:, None]]))
         galleries.append(replace(gallery, usual=usual))
     gains = {"gain": thresholds[WIDE] / thresholds[TELEPHONE]}
     gains["pair_gain"] = pair_thresholds[WIDE] / pair_thresholds[TELEPHONE]
@@ -65,17 +68,20 @@ def calibrated(
     return replace(scorer, galleries=galleries, pair_threshold=pair_thresholds[WIDE]), thresholds[WIDE]
 
 
-def _play(stage: Stage, bands: Sequence[Band], rounds: Sequence[tuple[int, Voice]]) -> list[Array]:
-    """For each band, the vectors of each round's trials."""
-    rows: list[list[Array]] = [[] for _ in bands]
+def _play(stage: Stage, bands: Sequence[Band], rounds: Sequence[tuple[int, Voice]]) -> list[tuple[Array, Array]]:
+    """For each band, a row for each trial of each round: its vector, and its clarity."""
+    heard: list[list[Array]] = [[] for _ in bands]
     for turn, voice in rounds:
         surroundings, rng = stage.around(voice, f"trial {turn}")
-        for band, trials, own in zip(bands, TRIALS, rows, strict=True):
+        for trials, own in zip(TRIALS, heard, strict=True):
             for condition, frames in trials:
                 segment = voice.segments[int(rng.integers(len(voice.segments)))]
                 stretch = segment[rng.integers(max(1, len(segment) - frames)) :][:frames]
-                own.append(band.supervector(surroundings.apply(condition, energies_of(stretch))))
-    return [band.vectors(np.array(own)) for band, own in zip(bands, rows, strict=True)]
+                own.append(surroundings.apply(condition, energies_of(stretch)))
+    return [
+        (band.vectors(np.array([band.supervector(each) for each in own])), np.array([[clarity(each)] for each in own]))
+        for band, own in zip(bands, heard, strict=True)
+    ]
 
 
 def _usual(above: Array, strange: Array, typical: float, voices: int) -> Array:

@@ -17,12 +17,13 @@ from qemspeech.speakers.robust.background import Band, Lens
 from qemspeech.speakers.robust.company import holds_several
 from qemspeech.speakers.robust.kept import PIECE_FRAMES, cut, energies_of
 from qemspeech.speakers.robust.speechlike import speechlikeness
-from qemspeech.speakers.robust.views import TELEPHONE, VIEWS, WIDE
+from qemspeech.speakers.robust.views import SMOOTHING, TELEPHONE, VIEWS, WIDE
 from qemspeech.speakers.settings import Settings
 
-CLIP_SHARE = 0.6  # of a score's unit that is the clip's spread over voices; the rest is the voice's over clips
+CLIP_SHARE = 0.55  # of a score's unit that is the clip's spread over voices; the rest is the voice's over clips
 LEAST_WEIGHT = 0.02  # of a piece that isn't speech
 PIECES_COMPARED = 120
+USUAL_SWING, CLARITY_POWER = 2.3, 0.3
 
 
 class Listened(NamedTuple):
@@ -31,29 +32,37 @@ class Listened(NamedTuple):
     band: Band
     vector: Array
     speechlike: float
+    clarity: float
     pieces: Array
 
     def heard(self, scores: Array) -> Heard:
         """What isn't speech scores near 0, and so gets no name."""
         several = len(self.pieces) > 1 and holds_several(self.band.vectors(self.pieces))
-        return Heard(scores * self.speechlike, self.speechlike > 0.5, several)
+        return Heard(scores * self.speechlike / self.clarity, self.speechlike > 0.5, several)
 
 
 def listen(band: Band, features: Array) -> Listened:
     """Pieces that aren't speech hardly count."""
     pieces = cut(features, PIECE_FRAMES)
     sampled = set(spread_out(len(pieces), PIECES_COMPARED))
-    total, weights, kept = np.zeros(band.size, np.float32), [], []
+    total, weights, clarities, kept = np.zeros(band.size, np.float32), [], [], []
     for at, piece in enumerate(pieces):
         energies = energies_of(piece)
         supervector = band.supervector(energies)
         weights.append(max(speechlikeness(energies), LEAST_WEIGHT))
+        clarities.append(clarity(energies))
         total += weights[-1] * supervector
         if at in sampled and weights[-1] == 1:
             kept.append(supervector)
     # The mean over the speech itself, so that a stretch of music doesn't count against the talk beside it.
-    speechlike = float(np.average(weights, weights=weights))
-    return Listened(band, band.vectors(total / sum(weights)), speechlike, np.array(kept))
+    speechlike, clear = np.average([weights, clarities], axis=1, weights=weights).tolist()
+    return Listened(band, band.vectors(total / sum(weights)), speechlike, clear, np.array(kept))
+
+
+def clarity(energies: Array) -> float:
+    """About 1. Strangers score higher on clear speech, whose bands swing more, so scores are divided by this."""
+    swing = np.log(energies @ SMOOTHING).std(axis=0).mean()
+    return float(np.clip(swing / USUAL_SWING, 0.7, 1.5) ** CLARITY_POWER)
 
 
 def standing(cosines: Array, cohort: Array) -> tuple[Array, Array]:
@@ -106,12 +115,14 @@ class VoiceprintScorer:
     """Where the clip or the speaker is narrowband, only the telephone views count.
 
     `same_as` gives each voiceprint's place, or that of an earlier one that is the same voice under another name.
+    `originals` are the places of the voices that the copies were made from.
     `shaped_by` holds the clips' fingerprints of each voice that the background was fitted to.
     """
 
     galleries: Sequence[Gallery]
     narrowband: Array  # of each speaker
     same_as: Array
+    originals: Sequence[int]
     shaped_by: Sequence[Sequence[str]]
     pair_threshold: float
 
@@ -126,7 +137,8 @@ class VoiceprintScorer:
             lenses = [Lens(view, settings, next(mixtures), next(parts)) for view in views]
             galleries.append(Gallery(Band(lenses, next(parts), next(parts)), next(parts), next(parts), *gains))
         narrowband = np.array([speaker.narrowband for speaker in speakers], bool)
-        return cls(galleries, narrowband, np.array(facts["same_as"]), facts["shaped_by"], facts["pair_threshold"])
+        rest = (facts[name] for name in ("originals", "shaped_by", "pair_threshold"))
+        return cls(galleries, narrowband, np.array(facts["same_as"]), *rest)
 
     def stored(self) -> tuple[list[Array], Any]:
         arrays: list[Any] = []
@@ -136,6 +148,7 @@ class VoiceprintScorer:
         return arrays, {
             "gains": [[each.gain, each.pair_gain] for each in self.galleries],
             "same_as": self.same_as.tolist(),
+            "originals": list(self.originals),
             "shaped_by": list(self.shaped_by),
             "pair_threshold": self.pair_threshold,
         }
