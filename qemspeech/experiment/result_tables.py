@@ -198,7 +198,7 @@ def cost_section(record: Record) -> Section:
         Table(["rows drawn for a classical step", f"of {rival.steps_tried} steps, within QEM's three bounds"], ladder),
         "These steps start from the fitted models. Rows are drawn with replacement, so the number needed depends on "
         f"how the frames are distributed, and not on n. In training with {rival.rows:,} rows, "
-        f"{subsampled.steps_within_bounds:.1%} of steps kept the bounds, and {subsampled.runs_within_bounds:.1%} of "
+        f"{subsampled.steps_within_bounds:.2%} of steps kept the bounds, and {subsampled.runs_within_bounds:.1%} of "
         f"whole runs, against {record.variants['qem_l2'].runs_within_bounds:.1%} with sampled ℓ2. With its stopping "
         f"test an iteration reads {rival.rows_read:,} rows and costs {rival.cost:.1e}, or "
         f"{rival.cost_diagonal:.1e} for a diagonal model. Below n = {rival.rows_read:,}, EM on all rows is cheaper "
