@@ -15,8 +15,8 @@ from qemspeech.speakers.robust.views import SMOOTHING
 
 # For the wide views, then for the telephone ones. The steps of a condition are taken in order.
 CONDITIONS: tuple[tuple[tuple[str, ...], ...], ...] = (
-    ((), ("microphone",), ("noise",), ("room",), ("babble",), ("music",)),
-    (("telephone",), ("telephone",), ("microphone", "telephone"), ("noise", "telephone")),
+    ((), ("day",), ("day",), ("day", "noise"), ("day", "room"), ("day", "babble"), ("day", "music")),
+    (("telephone",), ("telephone",), ("day", "telephone"), ("day", "noise", "telephone")),
 )
 SNR_DB = (6, 20)
 REVERBERATION_SECONDS, TAIL_DB = (0.25, 0.8), (-2, 10)
@@ -47,8 +47,23 @@ class Surroundings:
             energies = energies[audible]
         return energies / energies.mean() + np.float32(FLOOR / 10)
 
-    def _microphone(self, energies: Array) -> Array:
-        return energies * np.exp(_RIPPLES @ self._rng.normal(size=_RIPPLES.shape[1]), dtype=np.float32)
+    def _day(self, energies: Array) -> Array:
+        """Another sitting: another microphone, and perhaps another pitch, noise reduction, gain control or filters."""
+        rng = self._rng
+        if rng.random() < 0.3:
+            envelope = energies @ SMOOTHING
+            energies = envelope * np.exp(np.log(energies / envelope) @ _stretching(int(rng.integers(-5, 6))))
+        if rng.random() < 0.5:
+            steady = np.sort(energies, axis=0)[len(energies) // 10] * np.float32(rng.uniform(1, 8))
+            energies = energies * np.square(np.maximum(energies / (energies + steady), 0.1))
+        if rng.random() < 0.5:
+            level = energies.sum(axis=1, keepdims=True)
+            energies = energies * (level / level.mean()) ** np.float32(rng.uniform(-0.4, 0.2))
+        response = np.exp(_RIPPLES @ rng.normal(0, 0.7, _RIPPLES.shape[1]))
+        if rng.random() < 0.5:
+            low, high = rng.uniform(30, 160), rng.uniform(6000, 9000)
+            response /= (1 + (low / BAND_HERTZ) ** 6) * (1 + (BAND_HERTZ / high) ** 24)
+        return energies * response.astype(np.float32)
 
     def _noise(self, energies: Array) -> Array:
         return self._mixed(energies, _EMPHASIS * self._colour(0, 1.5) * self._flicker(len(energies)))
@@ -120,6 +135,12 @@ class Surroundings:
 
 def _power(energies: Array) -> Array:
     return energies.mean(axis=0) @ POWER_WEIGHTS
+
+
+@cache
+def _stretching(steps: int) -> Array:
+    """The matrix that raises every frequency of a spectrum by 3% a step."""
+    return np.array([np.interp(BAND_HERTZ / 1.03**steps, BAND_HERTZ, band) for band in np.eye(BANDS)], np.float32)
 
 
 @cache

@@ -27,7 +27,7 @@ STRANGERS_NAMED = 0.05
 PASS_AS_ONE_SPEAKER = 0.01
 PASS_AS_THE_SAME = 0.02
 # True strangers score higher than the voices that shaped the background, the more so when those are few.
-LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.04, 1.4, 1.13
+LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.04, 0.7, 1.08
 MOST_ABOVE_MEDIAN = 1.6  # a longer tail than this is a mistake in the names, not a property of strangers
 USUAL_SPREAD, TRUSTED_VOICES = 0.042, 10
 # By the number of voices, where they are too few to play strangers to each other.

@@ -16,7 +16,7 @@ BATCH_CHUNKS = 30
 LONG_FRAMES = 60_000  # ten minutes: enough to show progress in a log too
 STRANGER_SHARE = 0.6  # of the threshold: what a speaker must score in a window to be likelier than a stranger
 SWITCH_COST = 1.5  # in thresholds
-SOUND_FRAMES, SOUND_SWITCH_COST = 150, 2.5
+SOUND_FRAMES, SOUND_SHARE = 150, 1.2
 SNAP_FRAMES, PAUSE_FRAMES = 25, 8
 
 
@@ -31,14 +31,15 @@ def stretches(
     windows = _window_scores(scorer, chunks, narrowband)
     scores = np.vstack(list(progress(windows, len(batches), "Listening", always=len(features) > LONG_FRAMES)))
 
-    stranger = np.full((len(scores), 1), STRANGER_SHARE * threshold)
-    voices = best_path(np.hstack([np.minimum(scores, 2 * threshold), stranger]), SWITCH_COST * threshold)
-    voices[~_is_speech(features, edges)] = -1
+    # The last two states are a stranger and a sound that isn't speech.
+    speech = _speechlikeness(features, edges)
+    others = np.column_stack([STRANGER_SHARE * speech, SOUND_SHARE * (1 - speech)])
+    voices = best_path(np.hstack([np.minimum(scores / threshold, 2), others]), SWITCH_COST)
     changes = np.flatnonzero(np.diff(voices)) + 1
     bounds = [0, *(_at_a_pause(positions, int(edges[block])) for block in changes), len(features)]
     bounds = np.maximum.accumulate(bounds).tolist()
     runs = zip(voices[[0, *changes]], bounds, bounds[1:], strict=False)
-    return [(start, end) for voice, start, end in runs if voice >= 0 and end > start]
+    return [(start, end) for voice, start, end in runs if voice <= scores.shape[1] and end > start]
 
 
 def best_path(gains: Array, switch_cost: float) -> Array:
@@ -75,11 +76,11 @@ def _window_scores(scorer: VoiceprintScorer, chunks: list[Array], narrowband: bo
         yield scores
 
 
-def _is_speech(features: Array, edges: Array) -> Array:
+def _speechlikeness(features: Array, edges: Array) -> Array:
     """For each block, judged on the sound round every second one."""
     firsts = np.clip(edges[1::2] - SOUND_FRAMES // 2, 0, max(0, len(features) - SOUND_FRAMES))
     likeness = np.array([speechlikeness(energies_of(features[first : first + SOUND_FRAMES])) for first in firsts])
-    return best_path(np.column_stack([1 - likeness, likeness]), SOUND_SWITCH_COST).repeat(2).astype(bool)
+    return likeness.repeat(2)
 
 
 def _at_a_pause(positions: Array, row: int) -> int:

@@ -57,10 +57,10 @@ class View:
 WIDE, TELEPHONE = 0, 1
 VIEWS = (
     (
-        View("wide", 0, 8000, 3000, 28, 0.75, scaled=True),
-        View("wide-linear", 0, 8000, LINEAR, 30, 0.5, level=True),
-        View("wide-rooted", 0, 8000, 3000, 28, 0.6, level=True, rooted=True),
-        View("wide-denoised", 0, 8000, LINEAR, 34, 0.7, deltas=1, scaled=True, denoised=True),
+        View("wide", 0, 8000, 3000, 28, 0.9, scaled=True),
+        View("wide-linear", 0, 8000, LINEAR, 30, 0.6, level=True),
+        View("wide-rooted", 0, 8000, 3000, 28, 0.7, level=True, rooted=True),
+        View("wide-denoised", 0, 8000, LINEAR, 32, 0.9, deltas=1, scaled=True, denoised=True),
     ),
     (
         View("telephone", 300, 3400, LINEAR, 18, 0.6, scaled=True),

@@ -23,7 +23,7 @@ from qemspeech.speakers.settings import Settings
 CLIP_SHARE = 0.55  # of a score's unit that is the clip's spread over voices; the rest is the voice's over clips
 LEAST_WEIGHT = 0.02  # of a piece that isn't speech
 PIECES_COMPARED = 120
-USUAL_SWING, CLARITY_POWER = 2.3, 0.3
+USUAL_SWING, CLARITY_POWER = 2.3, 0.25
 
 
 class Listened(NamedTuple):
