@@ -19,17 +19,21 @@ from qemspeech.audio.sources import named_errors
 from qemspeech.audio.speech import located_speech
 from qemspeech.errors import AudioError
 from qemspeech.files import PathLike
+from qemspeech.progress import progress
 from qemspeech.speakers.access import with_voiceprints
 from qemspeech.speakers.model import SpeakerModel
 from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model
 from qemspeech.speakers.recognition import Channel, each_chosen_channel, threshold_for
-from qemspeech.speakers.robust.turns import stretches
+from qemspeech.speakers.robust.kept import SENTENCE_FRAMES, cut
+from qemspeech.speakers.robust.turns import groups_of
+from qemspeech.speakers.robust.views import TELEPHONE, WIDE
 from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
 
 LONGEST_PAUSE = 1.0  # seconds, within a turn
 MARGIN = 0.2  # seconds added to each end, for the soft sounds that silence removal drops
 SHORTEST_TURN = 0.15
-JUDGED_FRAMES = 6000  # of a stretch; a minute settles who it is
+SECTION_FRAMES = 9000  # of speech, grouped at a time
+MANY_SECTIONS = 4  # enough to show progress in a log too
 
 
 @dataclass(frozen=True)
@@ -131,19 +135,34 @@ def _turns(
     with named_errors(recording.name):
         features, positions = located_speech(recording.samples)
     seconds, recording = recording.seconds, replace(recording, samples=np.zeros(0))
-    assert model.threshold is not None
-    turns = []
-    # Where the voice changes doesn't depend on how strict the naming is.
-    for start, end in stretches(scorer, features, positions, recording.narrowband, model.threshold):
-        scores = scorer.scores(Clip(features[start:end][:JUDGED_FRAMES], recording.narrowband, "", ""))
-        score = float(scores.max())
-        speaker = model.names[int(scores.argmax())] if model.accepts(score, threshold) else None
-        turns += [Turn("", first, last, speaker, score) for first, last in _between_pauses(positions[start:end])]
+    band, turns = scorer.galleries[TELEPHONE if recording.narrowband else WIDE].band, []
+    sections = list(zip(cut(features, SECTION_FRAMES), cut(positions, SECTION_FRAMES), strict=True))
+    for rows, frames in progress(sections, len(sections), "Listening", always=len(sections) > MANY_SECTIONS):
+        for stretches in groups_of(band, rows, frames):
+            scores = _scores(scorer, [rows[start:end] for start, end in stretches], recording.narrowband, threshold)
+            for (start, end), own in zip(stretches, scores, strict=True):
+                score = float(own.max())
+                speaker = model.names[int(own.argmax())] if model.accepts(score, threshold) else None
+                turns += [Turn("", *span, speaker, score) for span in _between_pauses(frames[start:end])]
+    turns.sort(key=lambda turn: turn.start)
     turns = _joined(turns, seconds)
     if not turns:
         report(recording.name, ["no speech was found in it."])
     exact = ((turn, recording.original_time(turn.start), recording.original_time(turn.end)) for turn in turns)
     return [replace(turn, start=round(start, 2), end=round(end, 2)) for turn, start, end in exact]
+
+
+def _scores(scorer: VoiceprintScorer, stretches: list[Array], narrowband: bool, threshold: float) -> list[Array]:
+    """The scores of one voice's stretches together, for each stretch but those that are plainly someone else."""
+
+    def of(features: Array) -> Array:
+        return scorer.scores(Clip(features, narrowband, "", ""))
+
+    together = of(np.vstack(stretches))
+    alone = [
+        of(stretch) if len(stretches) > 1 and len(stretch) >= SENTENCE_FRAMES else together for stretch in stretches
+    ]
+    return [own if own.max() >= max(threshold, own[together.argmax()] + threshold / 2) else together for own in alone]
 
 
 def _between_pauses(positions: Array) -> list[tuple[float, float]]:

@@ -25,7 +25,6 @@ T = TypeVar("T")
 
 BACKGROUND_FRAMES, FRAMES_PER_COMPONENT = 30_000, 30
 DEVIATIONS = 1500  # pieces from which a band learns how one voice varies
-FRAMES_HEARD = 100_000  # in each condition. Voices with fewer than this between them are heard twice
 TALKERS = 48
 MOST_TASKS = 64  # each carries the background to its worker
 MANY_VOICES = 100  # enough to show progress in a log too
@@ -71,7 +70,7 @@ def fit_background(stage: Stage, voices: Sequence[Voice], run: Mapper) -> tuple[
     tasks = [(view, stage.settings, heard[band]) for band, views in enumerate(VIEWS) for view in views]
     lenses = iter(list(progress(run(_fit_lens, tasks), len(tasks), "Fitting")))
     bands = [Band([next(lenses) for _ in views]) for views in VIEWS]
-    listen = partial(_listen, stage, bands, _hearings(voices), math.ceil(DEVIATIONS / len(voices)))
+    listen = partial(_listen, stage, bands, math.ceil(DEVIATIONS / len(voices)))
     results, rng = list(over_voices(listen, voices, run, "Listening")), np.random.default_rng(stage.settings.seed)
     voiceprints = []
     for at, band in enumerate(bands):
@@ -83,7 +82,7 @@ def fit_background(stage: Stage, voices: Sequence[Voice], run: Mapper) -> tuple[
 
 def make_voiceprints(stage: Stage, bands: Sequence[Band], voices: Sequence[Voice], run: Mapper) -> list[list[Array]]:
     """Each voice's voiceprint in each band."""
-    return list(over_voices(partial(_voiceprint, stage, bands, _hearings(voices)), voices, run, "Enrolling"))
+    return list(over_voices(partial(_voiceprint, stage, bands), voices, run, "Enrolling"))
 
 
 def over_voices(task: Callable[..., T], voices: Sequence[object], run: Mapper, label: str) -> Iterator[T]:
@@ -96,14 +95,6 @@ def over_voices(task: Callable[..., T], voices: Sequence[object], run: Mapper, l
 
 def _each(task: Callable[..., T], batch: Sequence[object]) -> list[T]:
     return [task(item) for item in batch]
-
-
-def _hearings(voices: Sequence[Voice]) -> int:
-    return (
-        2
-        if 2 * sum(len(segment) for voice in voices if voice.warp == 1 for segment in voice.segments) < FRAMES_HEARD
-        else 1
-    )
 
 
 def _sample(stage: Stage, voice: Voice, band: int, voices: int) -> tuple[list[Array], float]:
@@ -129,20 +120,18 @@ def _fit_lens(task: tuple[View, Settings, list[tuple[list[Array], float]]]) -> L
     return Lens(view, settings, fit, scaling)
 
 
-def _listen(
-    stage: Stage, bands: Sequence[Band], hearings: int, deviations: int, voice: Voice
-) -> list[tuple[Array, Array]]:
+def _listen(stage: Stage, bands: Sequence[Band], deviations: int, voice: Voice) -> list[tuple[Array, Array]]:
     """For each band, the voice's mean supervector over all conditions, and how some of its pieces deviate.
 
     A piece deviates from its own segment, not from the voice. Otherwise a clip under the wrong name would teach the
     background to overlook the difference between two people.
     """
     surroundings, rng = stage.around(voice, "voiceprint")
-    groups, results, hearings = voice.pieces(), [], hearings if voice.warp == 1 else 1
+    groups, results = voice.pieces(), []
     for band, conditions in zip(bands, CONDITIONS, strict=True):
         total, weight, offsets = np.float32(0), 0.0, []
         for pieces in groups:
-            heard = [surroundings.apply(each, piece) for piece in pieces for each in conditions * hearings]
+            heard = [surroundings.apply(each, piece) for piece in pieces for each in conditions]
             rows = np.array([band.supervector(energies, voice.warp) for energies in heard])
             weights = np.sqrt(np.array([len(energies) for energies in heard], np.float32))
             total, weight = total + weights @ rows, weight + float(weights.sum())
@@ -153,6 +142,6 @@ def _listen(
     return results
 
 
-def _voiceprint(stage: Stage, bands: Sequence[Band], hearings: int, voice: Voice) -> list[Array]:
-    results = _listen(stage, bands, hearings, 0, voice)
+def _voiceprint(stage: Stage, bands: Sequence[Band], voice: Voice) -> list[Array]:
+    results = _listen(stage, bands, 0, voice)
     return [band.vectors(mean).astype(np.float16) for band, (mean, _) in zip(bands, results, strict=True)]

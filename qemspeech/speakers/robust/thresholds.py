@@ -79,7 +79,10 @@ def _play(stage: Stage, bands: Sequence[Band], rounds: Sequence[tuple[int, Voice
                 stretch = segment[rng.integers(max(1, len(segment) - frames)) :][:frames]
                 own.append(surroundings.apply(condition, energies_of(stretch)))
     return [
-        (band.vectors(np.array([band.supervector(each) for each in own])), np.array([[clarity(each)] for each in own]))
+        (
+            band.vectors(np.array([band.supervector(each) for each in own])),
+            np.array([[clarity(each, len(each))] for each in own]),
+        )
         for band, own in zip(bands, heard, strict=True)
     ]
 

@@ -1,45 +1,50 @@
-"""Cutting a recording's speech into stretches of one voice."""
+"""Cutting a recording's speech into stretches, and grouping those of one voice.
 
-from collections.abc import Iterator
+People in one recording share its room and its day, so they are told apart more surely from each other than by their
+voiceprints. The groups are found first, and each is then named as a whole.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.progress import progress
+from qemspeech.speakers.robust.background import Band
 from qemspeech.speakers.robust.kept import cut, energies_of
 from qemspeech.speakers.robust.speechlike import speechlikeness
-from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
 
 CHUNK_FRAMES, BLOCKS = 200, 10  # features are normalised a chunk at a time, and its statistics kept by block
-REACH = 2  # blocks on each side of a window's middle
-BATCH_CHUNKS = 30
-LONG_FRAMES = 60_000  # ten minutes: enough to show progress in a log too
-STRANGER_SHARE = 0.6  # of the threshold: what a speaker must score in a window to be likelier than a stranger
-SWITCH_COST = 1.5  # in thresholds
-SOUND_FRAMES, SOUND_SHARE = 150, 1.2
+REACH = 1  # blocks on each side of a window's middle
+NEIGHBOURS = 4  # windows nearer than this share frames or words, and say nothing of whether the voice is the same
+SEED_BLOCKS, ROUNDS = 7, 4
+FEWEST_SEEDS = 5
+DOUBT = 10  # pairs of windows; a group with few is taken to be less like the rest than it seems
+JOINING = 0.5  # of the way from the likeness of two voices to that of one
+SWITCH_COST = 1.0  # in the gap between those two
+SOUND_FRAMES, SOUND_SWITCH_COST, SPEECH = 150, 1.25, 0.65
+OWN_SHARE = 0.2  # in whether a block is speech; the rest is its group's
 SNAP_FRAMES, PAUSE_FRAMES = 25, 8
 
 
-def stretches(
-    scorer: VoiceprintScorer, features: Array, positions: Array, narrowband: bool, threshold: float
-) -> list[tuple[int, int]]:
-    """The first and the end row of each stretch of `features` that holds one voice. Other sounds are in none."""
+def groups_of(band: Band, features: Array, positions: Array) -> list[list[tuple[int, int]]]:
+    """For each voice in a few minutes of `features`, the first and the end row of each of its stretches."""
     chunks = cut(features, CHUNK_FRAMES)
     starts = np.cumsum([0, *map(len, chunks)])
     edges = np.append(starts[:-1, None] + np.arange(BLOCKS) * np.diff(starts)[:, None] // BLOCKS, len(features))
-    batches = range(0, len(chunks), BATCH_CHUNKS)
-    windows = _window_scores(scorer, chunks, narrowband)
-    scores = np.vstack(list(progress(windows, len(batches), "Listening", always=len(features) > LONG_FRAMES)))
-
-    # The last two states are a stranger and a sound that isn't speech.
+    windows = _windows(band, chunks)
+    voices = _voices(windows @ windows.T)
     speech = _speechlikeness(features, edges)
-    others = np.column_stack([STRANGER_SHARE * speech, SOUND_SHARE * (1 - speech)])
-    voices = best_path(np.hstack([np.minimum(scores / threshold, 2), others]), SWITCH_COST)
+    typical = np.bincount(voices, speech)[voices] / np.bincount(voices)[voices]
+    either = OWN_SHARE * speech + (1 - OWN_SHARE) * typical
+    voices[best_path(np.column_stack([either, np.full(len(either), SPEECH)]), SOUND_SWITCH_COST).astype(bool)] = -1
+
     changes = np.flatnonzero(np.diff(voices)) + 1
-    bounds = [0, *(_at_a_pause(positions, int(edges[block])) for block in changes), len(features)]
-    bounds = np.maximum.accumulate(bounds).tolist()
-    runs = zip(voices[[0, *changes]], bounds, bounds[1:], strict=False)
-    return [(start, end) for voice, start, end in runs if voice <= scores.shape[1] and end > start]
+    bounds = np.maximum.accumulate([0, *(_at_a_pause(positions, int(edges[at])) for at in changes), len(features)])
+    groups: dict[int, list[tuple[int, int]]] = {}
+    for voice, (start, end) in zip(voices[[0, *changes]].tolist(), pairwise(bounds.tolist()), strict=True):
+        if voice >= 0 and end > start:
+            groups.setdefault(voice, []).append((start, end))
+    return list(groups.values())
 
 
 def best_path(gains: Array, switch_cost: float) -> Array:
@@ -57,30 +62,60 @@ def best_path(gains: Array, switch_cost: float) -> Array:
     return path
 
 
-def _window_scores(scorer: VoiceprintScorer, chunks: list[Array], narrowband: bool) -> Iterator[Array]:
-    """Each speaker's score in the window round each block, a batch at a time. Windows add up blocks' statistics."""
-    bands = scorer.bands_for(narrowband)
-    for first in range(0, len(chunks), BATCH_CHUNKS):
-        # A chunk more on each side completes the windows at the batch's ends.
-        before, count = min(first, 1), len(chunks[first : first + BATCH_CHUNKS])
-        energies = [energies_of(chunk) for chunk in chunks[first - before : first + BATCH_CHUNKS + 1]]
-        scores = np.empty((count * BLOCKS, len(bands)), np.float32)
-        for band in set(bands.tolist()):
-            views, supervectors = scorer.galleries[band].band, []
-            for lens in views.lenses:
-                blocks = np.concatenate([lens.statistics(each, blocks=BLOCKS) for each in energies])
-                padded = np.pad(blocks, ((REACH, REACH), (0, 0), (0, 0)))[before * BLOCKS :]
-                sums = np.sum([padded[at : at + len(scores)] for at in range(2 * REACH + 1)], axis=0)
-                supervectors.append(lens.supervectors(sums))
-            scores[:, bands == band] = scorer.scores_of(band, views.vectors(np.hstack(supervectors)))[:, bands == band]
-        yield scores
+def _windows(band: Band, chunks: list[Array]) -> Array:
+    """The vector of the 0.6 s round each block. A frame's statistics are computed once, and windows add them up."""
+    energies, supervectors = [energies_of(chunk) for chunk in chunks], []
+    for lens in band.lenses:
+        blocks = np.concatenate([lens.statistics(each, blocks=BLOCKS) for each in energies])
+        padded = np.pad(blocks, ((REACH, REACH), (0, 0), (0, 0)))
+        for at in range(2 * REACH + 1):
+            if at != REACH:
+                blocks += padded[at : at + len(blocks)]
+        supervectors.append(lens.supervectors(blocks))
+    return band.vectors(np.hstack(supervectors))
+
+
+def _voices(cosines: Array) -> Array:
+    """A number for each window's voice. One person may get several, which costs little; two seldom share one."""
+    steps = np.arange(len(cosines))
+    apart = (np.abs(steps - steps[:, None]) > NEIGHBOURS).astype(np.float32)
+    cosines, voices = cosines * apart, steps // SEED_BLOCKS
+    if voices[-1] + 1 < FEWEST_SEEDS:
+        return np.zeros_like(steps)
+    # How alike one voice is, from each seed's best matches, and two voices, from the poorer pairs.
+    members = _members(voices)
+    counts = members.T @ apart @ members
+    alike, judged = members.T @ cosines @ members / np.maximum(counts, 1), counts > DOUBT
+    two = float(np.quantile(alike[judged], 0.25))
+    gap = max(float(np.median(np.sort(np.where(judged, alike, two), axis=1)[:, -2])) - two, 1e-3)
+    for _ in range(ROUNDS):
+        members = _joined(_members(voices), cosines, apart, two + JOINING * gap)
+        voices = best_path((cosines @ members + DOUBT * two) / (apart @ members + DOUBT), SWITCH_COST * gap)
+    return voices
+
+
+def _members(voices: Array) -> Array:
+    return (voices[:, None] == np.unique(voices)).astype(np.float32)
+
+
+def _joined(members: Array, cosines: Array, apart: Array, enough: float) -> Array:
+    """`members` (windows, groups), with groups joined while the mean cosine between two is `enough`."""
+    sums, counts, members = members.T @ cosines @ members, members.T @ apart @ members, members.copy()
+    while True:
+        means = sums / (counts + DOUBT)
+        np.fill_diagonal(means, -1)
+        kept, gone = np.unravel_index(means.argmax(), means.shape)
+        if means[kept, gone] <= max(enough, 0):
+            return members[:, members.any(axis=0)]
+        for table in sums, sums.T, counts, counts.T, members.T:
+            table[kept] += table[gone]
+            table[gone] = 0
 
 
 def _speechlikeness(features: Array, edges: Array) -> Array:
     """For each block, judged on the sound round every second one."""
     firsts = np.clip(edges[1::2] - SOUND_FRAMES // 2, 0, max(0, len(features) - SOUND_FRAMES))
-    likeness = np.array([speechlikeness(energies_of(features[first : first + SOUND_FRAMES])) for first in firsts])
-    return likeness.repeat(2)
+    return np.repeat([speechlikeness(energies_of(features[first : first + SOUND_FRAMES])) for first in firsts], 2)
 
 
 def _at_a_pause(positions: Array, row: int) -> int:

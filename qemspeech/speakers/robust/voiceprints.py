@@ -24,6 +24,7 @@ CLIP_SHARE = 0.55  # of a score's unit that is the clip's spread over voices; th
 LEAST_WEIGHT = 0.02  # of a piece that isn't speech
 PIECES_COMPARED = 120
 USUAL_SWING, CLARITY_POWER = 2.3, 0.25
+USUAL_FRAMES, HALF_HEARD_FRAMES = 350, 40
 
 
 class Listened(NamedTuple):
@@ -50,7 +51,7 @@ def listen(band: Band, features: Array) -> Listened:
         energies = energies_of(piece)
         supervector = band.supervector(energies)
         weights.append(max(speechlikeness(energies), LEAST_WEIGHT))
-        clarities.append(clarity(energies))
+        clarities.append(clarity(energies, len(features)))
         total += weights[-1] * supervector
         if at in sampled and weights[-1] == 1:
             kept.append(supervector)
@@ -59,10 +60,14 @@ def listen(band: Band, features: Array) -> Listened:
     return Listened(band, band.vectors(total / sum(weights)), speechlike, clear, np.array(kept))
 
 
-def clarity(energies: Array) -> float:
-    """About 1. Strangers score higher on clear speech, whose bands swing more, so scores are divided by this."""
-    swing = np.log(energies @ SMOOTHING).std(axis=0).mean()
-    return float(np.clip(swing / USUAL_SWING, 0.7, 1.5) ** CLARITY_POWER)
+def clarity(energies: Array, frames: int) -> float:
+    """About 1, for a piece of a clip of so many `frames`. Scores are divided by it.
+
+    Strangers score higher in a long clip, and in clear speech, whose bands swing more.
+    """
+    swing = np.log(energies @ SMOOTHING).std(axis=0).mean() / USUAL_SWING
+    length = (1 + HALF_HEARD_FRAMES / USUAL_FRAMES) / (1 + HALF_HEARD_FRAMES / max(frames, 100))
+    return float(np.clip(swing, 0.7, 1.5) ** CLARITY_POWER * np.sqrt(length))
 
 
 def standing(cosines: Array, cohort: Array) -> tuple[Array, Array]:
