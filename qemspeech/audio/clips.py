@@ -20,7 +20,7 @@ from qemspeech.audio.mfcc import librosa_features, paper_features
 from qemspeech.audio.notes import report
 from qemspeech.audio.recording import Recording
 from qemspeech.audio.sources import Opened, Samples, Source, name_of, named_errors, opened
-from qemspeech.audio.speech import require_speech, speech_bands, speech_features
+from qemspeech.audio.speech import require_speech, speech_features
 from qemspeech.audio.tidy import trimmed, without_offset
 from qemspeech.errors import AudioError, QemSpeechError
 from qemspeech.files import atomic_write
@@ -28,7 +28,7 @@ from qemspeech.files import atomic_write
 T = TypeVar("T")
 Span: TypeAlias = tuple[float, float]
 
-FRONT_ENDS = {"paper": paper_features, "librosa": librosa_features, "robust": speech_features, "bands": speech_bands}
+FRONT_ENDS = {"paper": paper_features, "librosa": librosa_features, "robust": speech_features}
 CACHE_VERSION = 3  # raise it when the decoder, a front end or the layout of an entry changes
 OVERSHOOT = 0.5  # seconds by which a span may pass the end without a warning
 _ENTRY = struct.Struct("<I?16scI")  # columns, narrowband, fingerprint, dtype, bytes of notes

@@ -1,4 +1,4 @@
-"""The robust preset's front end: the spectrum of the frames that hold speech."""
+"""The robust preset's front end: the spectrum and pitch of the frames that hold speech."""
 
 import numpy as np
 
@@ -29,22 +29,16 @@ _BANK = (_BANK / _BANK.sum(axis=0)).astype(np.float32)
 _TAPER = np.hamming(frames.FRAME).astype(np.float32)
 
 
-def speech_bands(samples: Array) -> Array:
-    """(speech frames, BANDS): log band energies, at a mean energy of 1.
+def speech_features(samples: Array) -> Array:
+    """(speech frames, BANDS + 2): log band energies at a mean energy of 1, log pitch and periodicity.
 
     They are float16, which is how a model keeps them, so a clip scores the same before and after.
     """
     return located_speech(samples)[0]
 
 
-def speech_features(samples: Array) -> Array:
-    """`speech_bands` with two more columns, log pitch and periodicity, which models of format 1 score."""
-    bands, positions = located_speech(samples)
-    return np.concatenate([bands, track_pitch(samples)[positions]], axis=1, dtype=np.float16)
-
-
 def located_speech(samples: Array) -> tuple[Array, Array]:
-    """`speech_bands`, and the number of each of its frames in the recording."""
+    """`speech_features`, and the number of each of its frames in the recording."""
     require_speech(samples)
     energies, done = np.empty((frames.frame_count(samples), BANDS), np.float32), 0
     for block in frames.emphasised_frames(samples):
@@ -58,7 +52,8 @@ def located_speech(samples: Array) -> tuple[Array, Array]:
     energies = energies[speech]
     energies /= energies.mean(dtype=float)
     energies += FLOOR
-    return np.log(energies, out=energies).astype(np.float16), speech
+    np.log(energies, out=energies)
+    return np.concatenate([energies, track_pitch(samples)[speech]], axis=1, dtype=np.float16), speech
 
 
 def require_speech(samples: Array) -> None:

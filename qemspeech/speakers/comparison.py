@@ -25,6 +25,7 @@ from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_
 from qemspeech.speakers.model import ENOUGH_BACKGROUND, SpeakerModel
 from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model, read_clips
 from qemspeech.speakers.recognition import checked_threshold
+from qemspeech.speakers.robust.register import penalty
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
 from qemspeech.speakers.robust.voiceprints import VoiceprintScorer, listen, moments, pair_score
 
@@ -59,6 +60,7 @@ class _Voice(NamedTuple):
     vectors: dict[int, Array]
     moments: dict[int, Array]
     speechlike: float
+    register: float
 
 
 def compare(
@@ -187,7 +189,7 @@ def _background(
 
 
 def _voice(scorer: VoiceprintScorer, source: Source) -> _Voice:
-    clip = load_clip(source, scorer.front_end)
+    clip = load_clip(source, "robust")
     vectors, described = {}, {}
     for band in (TELEPHONE,) if clip.narrowband else (TELEPHONE, WIDE):
         gallery = scorer.galleries[band]
@@ -195,13 +197,14 @@ def _voice(scorer: VoiceprintScorer, source: Source) -> _Voice:
         vectors[band] = listened.vector.astype(np.float16)
         described[band] = np.array(moments(gallery.cosines(listened.vector), scorer.cohort), float)
     report(name_of(source), listened.heard(np.zeros(0)).notes("Use a part in which only one speaks."))
-    return _Voice(vectors, described, listened.speechlike)
+    return _Voice(vectors, described, listened.speechlike, listened.register)
 
 
 def _score(scorer: VoiceprintScorer, first: _Voice, second: _Voice) -> float:
     band = WIDE if WIDE in first.vectors and WIDE in second.vectors else TELEPHONE
     cosine = first.vectors[band].astype(np.float32) @ second.vectors[band].astype(np.float32)
     score = pair_score(cosine, *(first.moments[band] + second.moments[band]))
+    score = score - penalty(first.register, second.register)
     return float(score * scorer.galleries[band].pair_gain * min(first.speechlike, second.speechlike))
 
 

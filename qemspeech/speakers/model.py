@@ -125,12 +125,8 @@ class Heard(NamedTuple):
 
 class Scorer(Protocol):
     @property
-    def front_end(self) -> str:
-        """The name of the front end whose features it scores."""
-
-    @property
     def tidy(self) -> bool:
-        """Whether that front end needs digital silence and a DC offset taken out for it."""
+        """Whether its front end needs digital silence and a DC offset taken out for it."""
 
     @property
     def takes_background(self) -> bool:

@@ -15,9 +15,6 @@ from qemspeech.speakers.settings import Settings
 class Preset(Protocol):
     keeps_speech: bool  # enough of it to change a speaker's clips without their audio
 
-    def front_end(self, settings: Settings) -> str:
-        """The name of the front end whose features it learns from."""
-
     def least_frames(self, settings: Settings) -> int:
         """How much speech a speaker needs for these settings."""
 

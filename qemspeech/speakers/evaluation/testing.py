@@ -45,7 +45,7 @@ def evaluate(
     def score(clip: Clip) -> _Scored:
         return _Scored(loaded.scorer.scores(clip), clip.sha256, clip.fingerprint, clip.narrowband)
 
-    tested = load_items(corpus, corpus.test + corpus.strangers, loaded.scorer.front_end, jobs, errors, score)
+    tested = load_items(corpus, corpus.test + corpus.strangers, loaded.settings.features, jobs, errors, score)
     trained = [record for speaker in loaded.speakers for record in speaker.clips]
     require_unseen(
         {each.fingerprint: each.label for each in trained},

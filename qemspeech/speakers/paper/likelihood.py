@@ -24,7 +24,6 @@ class LikelihoodScorer:
     tidy, takes_background = True, False
 
     def __init__(self, settings: Settings, fits: Sequence[Fit]) -> None:
-        self.front_end = settings.features
         self._k, d = fits[0].mixture.components["means"].shape
         # Features are standardised, so one centre serves all speakers.
         self._family = Gaussian(settings.covariance_type(), np.zeros(d), settings.fit)

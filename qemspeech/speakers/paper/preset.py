@@ -27,9 +27,6 @@ def stacked(clips: Sequence[tuple[str, Clip]]) -> Array:
 class PaperPreset:
     keeps_speech = False
 
-    def front_end(self, settings: Settings) -> str:
-        return settings.features
-
     def least_frames(self, settings: Settings) -> int:
         return MIN_FRAMES_PER_COMPONENT * settings.fit.components
 

@@ -14,6 +14,7 @@ from qemspeech.speakers.robust.copies import copies_for
 from qemspeech.speakers.robust.kept import in_use
 from qemspeech.speakers.robust.learning import Stage, Voice, fit_background, make_voiceprints
 from qemspeech.speakers.robust.mistakes import Doubt, doubtful_clips, messages, same_voices
+from qemspeech.speakers.robust.register import register_of
 from qemspeech.speakers.robust.voiceprints import Gallery, VoiceprintScorer
 
 SETTLED_VOICES = 64  # a background fitted to this many is kept when speakers change
@@ -65,6 +66,7 @@ def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel |
     everyone = [*speakers, *draft.background]
     voices, rows, copies = _voices(everyone), dict[int, Sequence[Array]](), list[Sequence[Array]]()
     stage, originals = Stage.of(draft.settings, voices), list[int]()
+    registers = [0.0 if earlier else register_of(voice.segments) for voice in voices]
     if earlier:
         old = _scorer(earlier)
         bands, shaped_by = [gallery.band for gallery in old.galleries], old.shaped_by
@@ -72,9 +74,10 @@ def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel |
         for at, each in enumerate(everyone):
             if id(each.segments) in places:
                 rows[at] = [gallery.voiceprints[places[id(each.segments)]] for gallery in old.galleries]
+            registers[at] = old.registers[places[id(each.segments)]] if at in rows else register_of(voices[at].segments)
     else:
         fitted = spread_out(len(voices), MOST_FITTED)
-        plan = copies_for(voices) if len(voices) < SETTLED_VOICES else []
+        plan = copies_for(registers) if len(voices) < SETTLED_VOICES else []
         warped, originals = [voices[at]._replace(warp=warp) for at, warp in plan], [at for at, _ in plan]
         bands, made = fit_background(stage, [*(voices[at] for at in fitted), *warped], run)
         by_voice = list(zip(*made, strict=True))
@@ -91,6 +94,7 @@ def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel |
         narrowband[: len(speakers)],
         np.append(same_voices(voiceprints, narrowband), np.arange(len(voices), len(usual))),
         originals,
+        registers,
         shaped_by,
         thresholds.SET_PAIR_THRESHOLD,
     )

@@ -130,7 +130,7 @@ class Format1Scorer:
     narrowband: Array  # of each speaker
     narrow_shift: float
 
-    front_end, tidy, takes_background = "robust", False, True
+    tidy, takes_background = False, True
 
     @classmethod
     def from_arrays(

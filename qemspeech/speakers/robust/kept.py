@@ -94,7 +94,7 @@ def only(speaker: Speaker, places: Sequence[int]) -> Speaker:
 
 
 def from_format_1(speaker: Speaker) -> Speaker:
-    """The speaker without pitch, and with each segment traced to its clip if all were kept.
+    """The speaker with each segment traced to its clip if all were kept.
 
     A clip's energies have a mean of 1, so a run of segments with that mean is one whole clip.
     """
@@ -105,7 +105,6 @@ def from_format_1(speaker: Speaker) -> Speaker:
         if abs(energy / frames - 1) < 5e-4:
             lengths.append(frames)
             energy, frames = 0.0, 0
-    speaker = replace(speaker, segments=[segment[:, :BANDS] for segment in speaker.segments])
     if frames or len(lengths) != len(speaker.clips):
         return replace(speaker, sources=[UNTRACED] * len(sources))
     pairs = zip(speaker.clips, lengths, strict=True)

@@ -19,9 +19,6 @@ from qemspeech.speakers.settings import Settings
 class RobustPreset:
     keeps_speech = True
 
-    def front_end(self, settings: Settings) -> str:
-        return VoiceprintScorer.front_end
-
     def least_frames(self, settings: Settings) -> int:
         return 0
 

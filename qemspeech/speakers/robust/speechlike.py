@@ -28,16 +28,12 @@ def speechlikeness(energies: Array) -> float:
     gliding = weights @ np.square(sounds - _smoothed(formants, SYLLABLES_FRAMES)).sum(axis=1)
     jumping = np.sqrt(weights @ np.square(formants - sounds).sum(axis=1))
 
-    harmonics = unit(_smoothed(ripple(logs[:, HARMONIC_BANDS]), 3))
+    low = logs[:, HARMONIC_BANDS]
+    harmonics = unit(_smoothed(low - _smoothed(low.T, 5).T, 3))
     held = weights[HELD_FRAMES:] @ np.vecdot(harmonics[HELD_FRAMES:], harmonics[:-HELD_FRAMES])
 
     movement = gliding / max(jumping, 1e-6) * (1 - max(held, 0)) * (1 + (WORD_FRAMES / len(energies)) ** 2)
     return float(np.clip((movement - NOT_SPEECH) / (SPEECH - NOT_SPEECH), 0, 1))
-
-
-def ripple(logs: Array) -> Array:
-    """Log band energies without their envelope, which leaves the harmonics."""
-    return logs - _smoothed(logs.T, 5).T
 
 
 def _smoothed(rows: Array, width: int) -> Array:

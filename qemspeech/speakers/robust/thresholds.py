@@ -14,6 +14,7 @@ from qemspeech.speakers.model import ENOUGH_SPEAKERS
 from qemspeech.speakers.robust.background import Band
 from qemspeech.speakers.robust.kept import energies_of
 from qemspeech.speakers.robust.learning import Stage, Voice
+from qemspeech.speakers.robust.register import penalty, register_of
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
 from qemspeech.speakers.robust.voiceprints import VoiceprintScorer, clarity, moments, pair_score, scaled, standing
 
@@ -27,11 +28,11 @@ STRANGERS_NAMED = 0.05
 PASS_AS_ONE_SPEAKER = 0.01
 PASS_AS_THE_SAME = 0.02
 # True strangers score higher than the voices that shaped the background, the more so when those are few.
-LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.04, 0.7, 1.08
+LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.03, 0.45, 1.1
 MOST_ABOVE_MEDIAN = 1.6  # a longer tail than this is a mistake in the names, not a property of strangers
 USUAL_SPREAD, TRUSTED_VOICES = 0.042, 10
 # By the number of voices, where they are too few to play strangers to each other.
-SET_THRESHOLDS, SET_PAIR_THRESHOLD = {1: 2.5, 2: 2.9, 3: 2.9, 4: 2.9}, 2.5
+SET_THRESHOLDS, SET_PAIR_THRESHOLD = {1: 2.3, 2: 2.6, 3: 2.6, 4: 2.6}, 2.5
 
 
 def calibrated(
@@ -51,15 +52,21 @@ def calibrated(
     margin = min(LEAST_MARGIN + MARGIN_A_VOICE / len(players), MOST_MARGIN)
     galleries, thresholds, pair_thresholds = [], [], []
     for band, gallery in enumerate(scorer.galleries):
-        vectors, clarities = (np.vstack([each[band][part] for each in played]) for part in (0, 1))
+        vectors, facts = (np.vstack([each[band][part] for each in played]) for part in (0, 1))
+        clarities, registers = np.hsplit(facts, 2)
         playing = owners.repeat(len(TRIALS[band]))
         cosines, strange = gallery.cosines(vectors), person != playing[:, None]
         above, spread = standing(cosines, strange & scorer.cohort)
         usual = _usual(above, strange, float(np.median(spread[strange])), len(players))
-        scores = np.where(strange, scaled(above, spread, usual) / clarities, -np.inf)[:, : len(voices)]
+        scores = scaled(above, spread, usual)[:, : len(voices)] / clarities - penalty(
+            registers, np.array(scorer.registers)
+        )
+        scores[~strange[:, : len(voices)]] = -np.inf
         thresholds.append(margin * _threshold(scores, len(scorer.narrowband)))
         means, spreads = moments(cosines, strange & scorer.cohort)
-        pairs = pair_score(vectors @ vectors.T, means + means[:, None], spreads + spreads[:, None])
+        pairs = pair_score(vectors @ vectors.T, means + means[:, None], spreads + spreads[:, None]) - penalty(
+            registers, registers.T
+        )
         pair_thresholds.append(margin * _exceeded_by(PASS_AS_THE_SAME, pairs[playing != playing[:, None]]))
         galleries.append(replace(gallery, usual=usual))
     gains = {"gain": thresholds[WIDE] / thresholds[TELEPHONE]}
@@ -69,22 +76,19 @@ def calibrated(
 
 
 def _play(stage: Stage, bands: Sequence[Band], rounds: Sequence[tuple[int, Voice]]) -> list[tuple[Array, Array]]:
-    """For each band, a row for each trial of each round: its vector, and its clarity."""
-    heard: list[list[Array]] = [[] for _ in bands]
+    """For each band, a row for each trial of each round: its vector, and its clarity and register."""
+    supervectors: list[list[Array]] = [[] for _ in bands]
+    facts: list[list[tuple[float, float]]] = [[] for _ in bands]
     for turn, voice in rounds:
         surroundings, rng = stage.around(voice, f"trial {turn}")
-        for trials, own in zip(TRIALS, heard, strict=True):
+        for at, trials in enumerate(TRIALS):
             for condition, frames in trials:
                 segment = voice.segments[int(rng.integers(len(voice.segments)))]
                 stretch = segment[rng.integers(max(1, len(segment) - frames)) :][:frames]
-                own.append(surroundings.apply(condition, energies_of(stretch)))
-    return [
-        (
-            band.vectors(np.array([band.supervector(each) for each in own])),
-            np.array([[clarity(each, len(each))] for each in own]),
-        )
-        for band, own in zip(bands, heard, strict=True)
-    ]
+                heard = surroundings.apply(condition, energies_of(stretch))
+                supervectors[at].append(bands[at].supervector(heard))
+                facts[at].append((clarity(heard, len(heard)), register_of([stretch])))
+    return [(band.vectors(np.array(supervectors[at])), np.array(facts[at])) for at, band in enumerate(bands)]
 
 
 def _usual(above: Array, strange: Array, typical: float, voices: int) -> Array:

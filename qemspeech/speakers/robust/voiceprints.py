@@ -16,6 +16,7 @@ from qemspeech.speakers.model import ClipRecord, Fit, Heard, Speaker
 from qemspeech.speakers.robust.background import Band, Lens
 from qemspeech.speakers.robust.company import holds_several
 from qemspeech.speakers.robust.kept import PIECE_FRAMES, cut, energies_of
+from qemspeech.speakers.robust.register import penalty, register_of
 from qemspeech.speakers.robust.speechlike import speechlikeness
 from qemspeech.speakers.robust.views import SMOOTHING, TELEPHONE, VIEWS, WIDE
 from qemspeech.speakers.settings import Settings
@@ -23,7 +24,7 @@ from qemspeech.speakers.settings import Settings
 CLIP_SHARE = 0.55  # of a score's unit that is the clip's spread over voices; the rest is the voice's over clips
 LEAST_WEIGHT = 0.02  # of a piece that isn't speech
 PIECES_COMPARED = 120
-USUAL_SWING, CLARITY_POWER = 2.3, 0.25
+USUAL_SWING, CLARITY_POWER = 2.3, 0.2
 USUAL_FRAMES, HALF_HEARD_FRAMES = 350, 40
 
 
@@ -34,12 +35,13 @@ class Listened(NamedTuple):
     vector: Array
     speechlike: float
     clarity: float
+    register: float
     pieces: Array
 
     def heard(self, scores: Array) -> Heard:
         """What isn't speech scores near 0, and so gets no name."""
         several = len(self.pieces) > 1 and holds_several(self.band.vectors(self.pieces))
-        return Heard(scores * self.speechlike / self.clarity, self.speechlike > 0.5, several)
+        return Heard(scores * self.speechlike, self.speechlike > 0.5, several)
 
 
 def listen(band: Band, features: Array) -> Listened:
@@ -57,7 +59,9 @@ def listen(band: Band, features: Array) -> Listened:
             kept.append(supervector)
     # The mean over the speech itself, so that a stretch of music doesn't count against the talk beside it.
     speechlike, clear = np.average([weights, clarities], axis=1, weights=weights).tolist()
-    return Listened(band, band.vectors(total / sum(weights)), speechlike, clear, np.array(kept))
+    return Listened(
+        band, band.vectors(total / sum(weights)), speechlike, clear, register_of([features]), np.array(kept)
+    )
 
 
 def clarity(energies: Array, frames: int) -> float:
@@ -128,10 +132,11 @@ class VoiceprintScorer:
     narrowband: Array  # of each speaker
     same_as: Array
     originals: Sequence[int]
+    registers: Sequence[float]
     shaped_by: Sequence[Sequence[str]]
     pair_threshold: float
 
-    front_end, tidy, takes_background = "bands", False, True
+    tidy, takes_background = False, True
 
     @classmethod
     def restored(
@@ -142,7 +147,7 @@ class VoiceprintScorer:
             lenses = [Lens(view, settings, next(mixtures), next(parts)) for view in views]
             galleries.append(Gallery(Band(lenses, next(parts), next(parts)), next(parts), next(parts), *gains))
         narrowband = np.array([speaker.narrowband for speaker in speakers], bool)
-        rest = (facts[name] for name in ("originals", "shaped_by", "pair_threshold"))
+        rest = (facts[name] for name in ("originals", "registers", "shaped_by", "pair_threshold"))
         return cls(galleries, narrowband, np.array(facts["same_as"]), *rest)
 
     def stored(self) -> tuple[list[Array], Any]:
@@ -154,6 +159,7 @@ class VoiceprintScorer:
             "gains": [[each.gain, each.pair_gain] for each in self.galleries],
             "same_as": self.same_as.tolist(),
             "originals": list(self.originals),
+            "registers": list(self.registers),
             "shaped_by": list(self.shaped_by),
             "pair_threshold": self.pair_threshold,
         }
@@ -170,15 +176,16 @@ class VoiceprintScorer:
         """The band in which each speaker is compared with a recording."""
         return np.where(self.narrowband | narrowband, TELEPHONE, WIDE)
 
-    def scores_of(self, band: int, vectors: Array) -> Array:
-        """Each speaker's score for each of the band's `vectors`."""
+    def scores_of(self, band: int, listened: Listened) -> Array:
+        """Each speaker's score in this band."""
         gallery, count = self.galleries[band], len(self.narrowband)
-        cosines = gallery.cosines(vectors)
+        cosines = gallery.cosines(listened.vector)
         above, spread = standing(cosines, self.cohort)
         # A second name for a voice is set against the same others as the first.
         first = self.same_as[:count]
-        above = above[..., first] + cosines[..., :count] - cosines[..., first]
-        return gallery.gain * scaled(above, spread[..., first], gallery.usual[:count]).astype(float)
+        above = above[first] + cosines[:count] - cosines[first]
+        scores = scaled(above, spread[first], gallery.usual[:count]) / listened.clarity
+        return gallery.gain * (scores - penalty(listened.register, np.array(self.registers[:count])))
 
     def scores(self, clip: Clip) -> Array:
         return self.hear(clip).scores
@@ -187,5 +194,5 @@ class VoiceprintScorer:
         bands, scores = self.bands_for(clip.narrowband), np.zeros(len(self.narrowband))
         for band in sorted(set(bands.tolist()) or {int(clip.narrowband)}, reverse=True):
             listened = listen(self.galleries[band].band, clip.features)
-            scores[bands == band] = self.scores_of(band, listened.vector)[bands == band]
+            scores[bands == band] = self.scores_of(band, listened)[bands == band]
         return listened.heard(scores)
