@@ -110,3 +110,20 @@ def test_history_describes_every_start_and_the_best_is_kept():
 def test_a_bad_parameter_is_a_value_error_that_names_it(bad):
     with pytest.raises(ValueError, match=list(bad)[-1]):
         QEMGaussianMixture(**bad).fit(blobs()[0])
+
+
+@pytest.mark.parametrize("gap", [0, 30], ids=["every share counts", "half of the shares are negligible"])
+def test_many_columns_fit_as_in_gaussian_mixture(gap):
+    x = np.random.default_rng(0).normal(size=(5000, 32))
+    x[::2, 0] += gap
+    options = start(x[:12], "full") | {"tol": 0, "max_iter": 4}
+    assert_same(QEMGaussianMixture(**options, **CLASSICAL).fit(x), GaussianMixture(**options).fit(x), x)
+
+
+def test_weights_on_many_columns_count_as_repeated_rows():
+    x, repeats = np.random.default_rng(0).normal(size=(3000, 32)), np.arange(3000) % 3
+    x[::2, 0] += 30
+    options = start(x[:12], "full") | {"tol": 0, "max_iter": 3}
+    ours = QEMGaussianMixture(**options, **CLASSICAL).fit(x, sample_weight=repeats)
+    theirs = GaussianMixture(**options).fit(np.repeat(x, repeats, axis=0))
+    np.testing.assert_allclose(ours.covariances_, theirs.covariances_, rtol=0, atol=1e-9)
