@@ -27,6 +27,11 @@ def share_right(model: Path, talks: Sequence[tuple[object, Annotation]]) -> tupl
     return scorer["correct"] / scorer["total"], scorer["false alarm"] / scorer["total"]
 
 
+def given_talks(corpora: Path) -> list[tuple[Path, Annotation]]:
+    paths = sorted((corpora / "conversations").glob("*.flac"))
+    return [(path, load_rttm(path.with_suffix(".rttm"))[path.stem]) for path in paths]
+
+
 def spliced(
     voices: dict[str, Path], seconds: tuple[float, float], rng: np.random.Generator, music: np.ndarray | None = None
 ) -> tuple[np.ndarray, Annotation]:
@@ -47,8 +52,7 @@ def spliced(
 def conversations(corpora: Path, scratch: Path, seeds: int) -> Table:
     libri, around, rng = corpora / "libri-chapters", Surroundings.of(corpora / "surroundings"), np.random.default_rng(0)
     everyone, strangers = model_of(libri, readers(libri), scratch), sorted((libri / "strangers").iterdir())
-    given = [(path, load_rttm(path.with_suffix(".rttm"))[path.stem]) for path in sorted(corpora.glob("conv*/*.flac"))]
-    results = {"the five conversations": [share_right(everyone, given)]}
+    results = {"the five conversations": [share_right(everyone, given_talks(corpora))]}
     for _ in range(TALKS):
         names = rng.choice(readers(libri), 3, replace=False).tolist()
         three = {name: libri / "test" / name for name in names} | {"unknown": rng.choice(strangers)}

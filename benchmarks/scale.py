@@ -1,6 +1,5 @@
 """How time and memory grow: with rows, with speakers, and with the length of a recording."""
 
-import subprocess
 import sys
 import tempfile
 import tracemalloc
@@ -15,19 +14,16 @@ import soundfile
 from threadpoolctl import threadpool_limits
 
 import qemspeech
-from benchmarks.timing import duration, machine, medians
+from benchmarks.crowd import against_first_release
+from benchmarks.subsample import SIZES, K, mapped_rows, subsample_table
+from benchmarks.timing import duration, machine, medians, usage_of
 from qemspeech.audio.clips import load_clip
 from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.mixture.options import CLASSICAL
 from qemspeech.tables import Table
 
-ROWS, D, K, STEPS = (10**6, 10**7), 40, 16, 5
+STEPS = 5
 SPEAKERS = (38, 380)
-# Linux hands a child its parent's peak memory, so a small process stands in between.
-MEASURE = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
-)
 
 
 def _allocated(action) -> str:
@@ -48,15 +44,10 @@ def _growth(work: str, actions: dict, rounds: int, *, memory: bool = True) -> li
     ]
 
 
-def _rows(scratch: Path, rounds: int) -> list[list[str]]:
-    rng = np.random.default_rng(0)
-    centres, x = rng.normal(size=(K, D)), np.memmap(scratch / "rows", np.float32, "w+", shape=(ROWS[-1], D))
-    for block in np.array_split(x, 100):
-        block[:] = centres[rng.integers(K, size=len(block))] + rng.standard_normal(block.shape, np.float32)
-    x.flush()
+def _rows(x: np.ndarray, rounds: int) -> list[list[str]]:
     model = qemspeech.QEMGaussianMixture(K, covariance_type="diag", tol=0, max_iter=STEPS, random_state=0, **CLASSICAL)
     with threadpool_limits(1):
-        fits = {f"{n:,} rows": partial(model.fit, x[:n]) for n in ROWS}
+        fits = {f"{n:,} rows": partial(model.fit, x[:n]) for n in SIZES}
         return _growth(f"{STEPS} iterations on a memory map", fits, rounds)
 
 
@@ -81,29 +72,38 @@ def _speakers(scratch: Path, rounds: int) -> list[list[str]]:
 
 def _one_hour(scratch: Path) -> Table:
     voices, hour, rows = scratch / str(SPEAKERS[0]), scratch / "hour.wav", []
-    speech = np.concatenate([soundfile.read(path)[0] for path in sorted(voices.glob("train/*01/*.wav"))]).repeat(3)
+    speech = np.concatenate([soundfile.read(path)[0] for path in sorted(voices.glob("train/*0[1-4]/*.wav"))]).repeat(3)
     with soundfile.SoundFile(hour, "w", 48000, 2, "PCM_16") as file:
         while file.frames < 3600 * 48000:
             file.write(np.column_stack([speech, speech]))
     for preset in "paper", "robust":
         model = scratch / f"{preset}.npz"
         qemspeech.train(voices, model=model, preset=preset)
-        for words in ["identify"], ["enroll", "someone"]:
-            call = [sys.executable, "-c", MEASURE, sys.executable, "-m", "qemspeech", *words, hour, "--model", model]
-            peak = int(subprocess.run(call, check=True, capture_output=True).stdout)
-            rows.append([f"{words[0]}, {preset} model", f"{peak / 1e6:.0f} MB"])
-    return Table(["one hour of 48 kHz stereo", "peak memory of the process"], rows)
+        for words in [["identify"], *[["identify", "--timeline"]] * (preset == "robust"), ["enroll", "someone"]]:
+            seconds, megabytes = usage_of([sys.executable, "-m", "qemspeech", *words, hour, "--model", model])
+            rows.append(
+                [
+                    f"{' '.join(words).removesuffix(' someone')}, {preset} model",
+                    duration(seconds),
+                    f"{megabytes:.0f} MB",
+                ]
+            )
+    return Table(["one hour of 48 kHz stereo", "time", "peak memory of the process"], rows)
 
 
 @click.command()
 @click.option("--rounds", default=3)
-def main(rounds: int) -> None:
+@click.option("--speakers", default=1000, help="How many are in the model that is set beside the first release's.")
+def main(rounds: int, speakers: int) -> None:
     warnings.simplefilter("ignore")
     print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as folder, patch.dict("os.environ", QEMSPEECH_CACHE=f"{folder}/cache"):
-        rows = _rows(Path(folder), rounds) + _speakers(Path(folder), rounds)
-        print(Table(["work", "time", "growth", "working memory"], rows).markdown())
-        print(_one_hour(Path(folder)).markdown())
+        scratch, x = Path(folder), mapped_rows(Path(folder) / "rows")
+        rows = _rows(x, rounds) + _speakers(scratch, rounds)
+        print(Table(["work", "time", "growth", "working memory"], rows).markdown(), flush=True)
+        print(subsample_table(rounds, x).markdown(), flush=True)
+        print(_one_hour(scratch).markdown(), flush=True)
+        print(against_first_release(scratch, speakers, rounds).markdown())
 
 
 if __name__ == "__main__":

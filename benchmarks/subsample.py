@@ -29,7 +29,7 @@ def subsample_table(rounds: int = 3, x: np.ndarray | None = None) -> Table:
     """
     if x is None:
         with tempfile.TemporaryDirectory() as folder:
-            return subsample_table(rounds, _mapped_rows(Path(folder) / "rows"))
+            return subsample_table(rounds, mapped_rows(Path(folder) / "rows"))
     rng, lines = np.random.default_rng(0), []
     with threadpool_limits(1):
         for name, options in METHODS.items():
@@ -42,7 +42,7 @@ def subsample_table(rounds: int = 3, x: np.ndarray | None = None) -> Table:
     return Table(["a step and its stopping test, on", *(f"n = {n:,}" for n in SIZES), "growth"], lines)
 
 
-def _mapped_rows(path: Path) -> np.ndarray:
+def mapped_rows(path: Path) -> np.ndarray:
     rng = np.random.default_rng(0)
     centres, x = rng.normal(size=(K, D)), np.memmap(path, np.float32, "w+", shape=(SIZES[-1], D))
     for block in np.array_split(x, 100):

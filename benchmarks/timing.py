@@ -3,11 +3,34 @@
 import os
 import platform
 import statistics
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_info
+
+# Linux hands a child its parent's peak memory, so a small process stands in between.
+MEASURE = (
+    "import resource, subprocess, sys, time; start = time.perf_counter(); "
+    "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    "print(time.perf_counter() - start, "
+    "resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
+)
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def usage_of(command: Sequence[object], **options: Any) -> Usage:
+    """How long a command takes, and the peak memory of its largest process."""
+    call = [sys.executable, "-c", MEASURE, *map(str, command)]
+    seconds, peak = subprocess.run(call, check=True, stdout=subprocess.PIPE, **options).stdout.split()
+    return Usage(float(seconds), int(peak) / 1e6)
 
 
 def medians(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:

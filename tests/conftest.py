@@ -2,6 +2,7 @@ import os
 import shutil
 import socket
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -65,6 +66,24 @@ def paper_model(voices, tmp_path_factory):
 def robust_model(voices, tmp_path_factory):
     path = tmp_path_factory.mktemp("models") / "robust.npz"
     qemspeech.train(voices, model=path, preset="robust")
+    return path
+
+
+@pytest.fixture(scope="session")
+def crowd(tmp_path_factory):
+    """Eight more synthetic speakers."""
+    root = tmp_path_factory.mktemp("crowd")
+    write_corpus(root, speakers=8, test_clips=1, seconds=2.5, variety=4, seed=1)
+    return root
+
+
+@pytest.fixture(scope="session")
+def background_model(crowd, tmp_path_factory):
+    """The crowd as unnamed voices, and no one enrolled."""
+    path = tmp_path_factory.mktemp("models") / "background.npz"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        qemspeech.add_background(crowd, model=path)
     return path
 
 

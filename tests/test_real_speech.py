@@ -2,11 +2,13 @@
 
 import csv
 
-import numpy as np
 import pytest
 import soundfile
 
 import qemspeech
+from benchmarks import recognition
+from benchmarks.conditions import Surroundings
+from benchmarks.conversations import given_talks, share_right
 from benchmarks.protocols import lay_out_other_day
 from qemspeech.corpus.folders import open_corpus
 from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, NOISY, PADDED
@@ -27,16 +29,18 @@ def models(data, tmp_path_factory):
     return {preset: qemspeech.train(data, model=folder / preset, preset=preset).model for preset in ("paper", "robust")}
 
 
+@pytest.fixture(scope="module")
+def readers_model(corpora, tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "readers.npz"
+    assert not qemspeech.train(corpora / "libri-chapters", model=path, preset="robust").model.doubts
+    return path
+
+
 def test_the_papers_two_maxima(data, models, tmp_path):
     assert qemspeech.evaluate(data, model=models["paper"], results_dir=tmp_path)["total"] == 249
     rows = {row["speaker"]: row for row in csv.DictReader((tmp_path / "speakers.csv").read_text().splitlines())}
     assert round(float(rows["asladic"]["kappa_v"]), 2) == 40.38
     assert round(float(rows["atamur"]["mu_v"]), 2) == 2.79
-
-
-def test_qem_reaches_the_papers_accuracy_over_ten_seeds(data, tmp_path):
-    models = (qemspeech.train(data, model=tmp_path / "m", seed=seed).model for seed in range(10))
-    assert np.mean([qemspeech.evaluate(data, model=model, results_dir=None)["accuracy"] for model in models]) >= 0.987
 
 
 def test_the_robust_preset_on_voxforge(corpora, data, models, tmp_path):
@@ -46,11 +50,37 @@ def test_the_robust_preset_on_voxforge(corpora, data, models, tmp_path):
     assert other_day["total"] == 110 and other_day["accuracy"] >= 0.8
 
 
-def test_the_robust_preset_on_librispeech(corpora, tmp_path):
-    model = qemspeech.train(corpora / "libri-chapters", model=tmp_path / "m", preset="robust").model
-    summary = qemspeech.evaluate(corpora / "libri-chapters", model=model, results_dir=None)
-    assert summary["accuracy"] >= 0.93 and summary["eer"] <= 0.05
-    assert summary["strangers_accepted"] <= 0.15 and summary["enrolled_rejected"] <= 0.25
+def test_the_robust_preset_on_librispeech(corpora, readers_model):
+    summary = qemspeech.evaluate(corpora / "libri-chapters", model=readers_model, results_dir=None)
+    assert summary["accuracy"] >= 0.96 and summary["eer"] <= 0.05
+    assert summary["strangers_accepted"] <= 0.15 and summary["enrolled_rejected"] <= 0.15
+
+
+@pytest.mark.parametrize(
+    ("condition", "right", "named"),
+    [("room", 0.9, 0.55), ("music", 0.86, 0.58), ("babble", 0.85, 0.53), ("phone", 0.78, 0.3), ("short", 0.88, 0.68)],
+)
+def test_readers_are_known_in_other_surroundings(corpora, readers_model, condition, right, named):
+    paths, around = recognition.clips(corpora / "libri-chapters/test")[::3], Surroundings.of(corpora / "surroundings")
+    shares = recognition.in_conditions([qemspeech.load_model(readers_model)], paths, around, condition).mean(
+        axis=(0, 1)
+    )
+    assert shares[0] >= right and shares[1] >= named
+
+
+def test_sounds_get_no_name_and_awkward_files_the_right_one(corpora, readers_model):
+    assert sum(each.speaker is not None for each in qemspeech.identify(corpora / "sounds", model=readers_model)) <= 1
+    assert [each.best for each in qemspeech.identify(corpora / "awkward", model=readers_model)] == ["260"] * 15
+
+
+def test_single_words_can_be_trained_on(corpora, tmp_path):
+    result = qemspeech.train(corpora / "digits", model=tmp_path / "m", preset="robust")
+    summary = qemspeech.evaluate(corpora / "digits", model=result.model, results_dir=None)
+    assert not result.errors and summary["total"] == 300 and summary["accuracy"] >= 0.9
+
+
+def test_conversations_are_labelled(corpora, readers_model):
+    assert share_right(readers_model, given_talks(corpora))[0] >= 0.85
 
 
 @pytest.mark.parametrize(

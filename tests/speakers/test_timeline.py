@@ -1,0 +1,120 @@
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from pyannote.core import Annotation, Segment
+from pyannote.database.util import load_rttm
+
+import qemspeech
+from benchmarks.conversations import share_right
+from qemspeech.errors import AudioError, ModelError, QemSpeechWarning
+from qemspeech.speakers.robust.turns import best_path
+
+RATE, RELEASED = 16_000, Path(__file__).parent.parent / "released" / "format1"
+
+
+def tune(seconds):
+    time = np.arange(RATE // 2) / RATE
+    notes = 220 * 2 ** (np.random.default_rng(0).integers(12, size=2 * seconds) / 12)
+    chords = [sum(np.sin(2 * np.pi * note * h * time) / h**2 for h in range(1, 6)) for note in notes]
+    return 0.2 * np.concatenate([chord * np.exp(-3 * time) for chord in chords])
+
+
+@pytest.fixture(scope="module")
+def talk(voices):
+    """Two speakers and a stranger in turn, with silence and a tune after the first round. Also the truth."""
+    pieces, truth = [], Annotation()
+    for clip in "05.wav", "06.wav", "07.wav":
+        for folder in "test/synthetic01", "strangers/synthetic07", "test/synthetic02":
+            start = sum(map(len, pieces)) / RATE
+            pieces.append(soundfile.read(voices / folder / clip)[0])
+            truth[Segment(start, start + len(pieces[-1]) / RATE)] = folder[5:] if "test" in folder else "unknown"
+        if clip == "05.wav":
+            pieces += [np.zeros(3 * RATE), tune(6), np.zeros(RATE)]
+    return np.concatenate(pieces), truth
+
+
+def test_turns_have_the_right_names_and_silence_and_music_get_none(talk, robust_model):
+    right, invented = share_right(robust_model, [((talk[0], RATE), talk[1])])
+    assert right > 0.9 and invented < 0.05
+
+
+def test_text_json_and_rttm_agree(talk, robust_model, run):
+    soundfile.write("a talk.wav", talk[0], RATE)
+    words = ["identify", "a talk.wav", "--model", robust_model]
+    turns = list(map(json.loads, run(*words, "--timeline", "--json").stdout.splitlines()))
+    assert all(turn.keys() == {"file", "start", "end", "speaker", "score"} for turn in turns)
+    assert all(first["start"] < first["end"] <= second["start"] for first, second in itertools.pairwise(turns))
+    Path("found.rttm").write_text(run(*words, "--rttm").stdout)
+    read = [(*each, name) for each, _, name in load_rttm("found.rttm")["a_talk"].itertracks(yield_label=True)]
+    assert [name for *_, name in read] == [turn["speaker"] or "unknown" for turn in turns]
+    np.testing.assert_allclose([each[:2] for each in read], [(turn["start"], turn["end"]) for turn in turns])
+    lines = run(*words, "--timeline").stdout.splitlines()
+    assert len(lines) == len(turns) + 2 and "Total: " in lines[-1] and "synthetic02 0:" in lines[-1]
+
+
+def test_each_channel_is_answered_alone(voices, robust_model, run):
+    left, right = (soundfile.read(voices / f"test/synthetic0{at}/05.wav")[0][: 3 * RATE] for at in (1, 2))
+    call = np.column_stack([np.pad(left, (0, 3 * RATE)), np.pad(right, (3 * RATE, 0))])
+    soundfile.write("call.flac", call, RATE)
+    words = ["call.flac", "--model", robust_model]
+    assert "--channel each" in run("identify", *words).stderr
+    for more in [], ["--timeline"]:
+        found = list(map(json.loads, run("identify", *words, "--channel", "each", "--json", *more).stdout.splitlines()))
+        assert [(each["channel"], each["speaker"]) for each in found] == [(1, "synthetic01"), (2, "synthetic02")]
+    assert found[1]["start"] == pytest.approx(3, abs=0.3)
+    assert [run("verify", "synthetic02", *words, "--channel", at).exit_code for at in (1, 2, 3, 0)] == [3, 0, 1, 2]
+    run("enroll", "right", "call.flac", "--channel", 2, "--model", "new.npz")
+    assert qemspeech.load_model("new.npz").speakers[0].seconds < 3.1
+
+
+def test_bytes_and_samples_score_as_the_file(voices, robust_model):
+    path = voices / "test/synthetic01/05.wav"
+    scores = [
+        each.score for each in qemspeech.identify([path, path.read_bytes(), soundfile.read(path)], model=robust_model)
+    ]
+    assert scores == [scores[0]] * 3
+
+
+def test_a_tune_gets_no_name_and_speech_over_it_does(voices, robust_model):
+    with pytest.warns(QemSpeechWarning, match="doesn't sound like speech"):
+        assert qemspeech.identify((tune(4), RATE), model=robust_model)[0].speaker is None
+    speech = soundfile.read(voices / "test/synthetic01/05.wav")[0]
+    music = tune(4)[: len(speech)]
+    both = speech + music * speech.std() / music.std() / 3
+    assert qemspeech.identify((both, RATE), model=robust_model)[0].speaker == "synthetic01"
+
+
+@pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+@pytest.mark.parametrize("seconds", [0.1, 0.12, 0.2, 0.45, 1.5])
+def test_a_very_short_recording_gets_an_answer_or_a_reason(voices, robust_model, paper_model, seconds):
+    word = soundfile.read(voices / "test/synthetic01/05.wav")[0][: int(seconds * RATE)], RATE
+    for model in robust_model, paper_model:
+        (answer,) = qemspeech.identify(word, model=model)
+        assert np.isfinite(answer.score) if seconds >= 0.2 or not answer.error else "too short" in answer.error
+    if seconds >= 0.2:
+        assert all(turn.end <= seconds for turn in qemspeech.timeline(word, model=robust_model))
+
+
+def test_other_models_and_bad_files_say_what_to_do(paper_model, robust_model, tmp_path):
+    with pytest.raises(ModelError, match="needs a robust model"):
+        qemspeech.timeline(RELEASED / "clip.flac", model=paper_model)
+    with pytest.raises(AudioError, match=r"absent\.wav"):
+        qemspeech.timeline(tmp_path / "absent.wav", model=robust_model)
+    with pytest.warns(QemSpeechWarning) as caught:
+        assert qemspeech.timeline(RELEASED / "clip.flac", model=RELEASED / "robust.npz")
+    assert "background --refit" in str(caught[0].message)
+
+
+@given(gains=arrays(float, (5, 3), elements=st.integers(-3, 3)), cost=st.integers(0, 4))
+def test_the_best_path_equals_trying_every_path(gains, cost):
+    def worth(path):
+        return gains[range(5), path].sum() - cost * np.count_nonzero(np.diff(path))
+
+    assert worth(best_path(gains, cost)) == max(map(worth, itertools.product(range(3), repeat=5)))
