@@ -36,6 +36,7 @@ def flipped(path, good, member="means"):
         (flipped, "damaged"),
         (rewritten(means=lambda means: means[:-3]), "damaged"),
         (rewritten(means=lambda means: means * np.nan), "damaged"),
+        (rewritten(means=lambda means: np.full(means.shape, -np.inf, np.float16)), "damaged"),
         (rewritten(means=lambda means: means.astype(object)), "damaged"),
         (rewritten(format_version=lambda version: version + 1), "newer"),
     ],
