@@ -81,14 +81,15 @@ def speakers(name: str | None, model: str, as_json: bool) -> None:
 
 @click.command()
 @click.argument("name")
-@click.option("--clip", metavar="LABEL", help="Take out only this clip; `speakers NAME` lists them.")
+@click.option("--clip", metavar="LABEL", multiple=True, help="Take out only this clip; `speakers NAME` lists them.")
 @shared.model
 @shared.jobs
-def remove(name: str, clip: str | None, model: str, jobs: int | None) -> None:
+def remove(name: str, clip: Sequence[str], model: str, jobs: int | None) -> None:
     """Take a speaker, or one of their clips, out of a model."""
-    rest = qemspeech.remove_speaker(name, model=model, jobs=jobs, clip=clip)
+    rest = qemspeech.remove_speaker(name, model=model, jobs=jobs, clip=clip or None)
     outcome = f"Speakers in {model}: {len(rest.speakers)}." if rest else f"No one was left, so {model} is deleted."
-    shared.say(f"Removed {name if clip is None else f'{clip} from {name}'}. {outcome}")
+    removed = f"{', '.join(clip)} from {name}" if clip else name
+    shared.say(f"Removed {removed}. {outcome}")
 
 
 @click.command()

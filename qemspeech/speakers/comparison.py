@@ -1,7 +1,9 @@
 """Recordings set against each other rather than against enrolled speakers."""
 
 import warnings
+import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,7 +25,7 @@ from qemspeech.speakers.access import with_voiceprints
 from qemspeech.speakers.evaluation.det_plot import det_svg
 from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, min_detection_cost
 from qemspeech.speakers.model import ENOUGH_BACKGROUND, SpeakerModel
-from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model, read_clips
+from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model
 from qemspeech.speakers.recognition import checked_threshold
 from qemspeech.speakers.robust.register import penalty
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
@@ -265,13 +267,13 @@ def _score_trials(
 
 
 def _require_output(output: PathLike) -> None:
-    """Both are .npz files, and a model can't be made again."""
+    """Only earlier vectors are replaced. Anything else may be a model, or a recording that `*` put in its place."""
     require_replaceable(output)
-    try:
-        read_clips(output)
-    except ModelError:
-        return
-    raise ParameterError(f"{output} is a model, which the vectors would replace. Give --output another file.")
+    if Path(output).is_file() and Path(output).stat().st_size:
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(output) as archive:
+            if "embeddings.npy" in archive.namelist():
+                return
+        raise ParameterError(f"{output} holds something other than vectors. Give --output a new .npz file.")
 
 
 def _warn(message: str) -> None:

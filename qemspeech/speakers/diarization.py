@@ -24,8 +24,8 @@ from qemspeech.speakers.access import with_voiceprints
 from qemspeech.speakers.model import SpeakerModel
 from qemspeech.speakers.model_file import DEFAULT_MODEL, as_model
 from qemspeech.speakers.recognition import Channel, each_chosen_channel, threshold_for
-from qemspeech.speakers.robust.kept import SENTENCE_FRAMES, cut
-from qemspeech.speakers.robust.turns import groups_of
+from qemspeech.speakers.robust.kept import cut
+from qemspeech.speakers.robust.turns import groups_of, pieces_of
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
 from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
 
@@ -103,7 +103,7 @@ def timeline(
 def timelines(
     paths: Source | Iterable[Source], model: SpeakerModel, threshold: float | None, jobs: int | None, channel: Channel
 ) -> Iterator[Timeline]:
-    model, scorer = with_voiceprints(model, "A timeline", jobs)
+    model, scorer = with_voiceprints(model, "--timeline", jobs)
     threshold = threshold_for(model, threshold)
     assert threshold is not None
     for file, number, outcome in each_chosen_channel(paths, channel, partial(_turns, model, scorer, threshold), jobs):
@@ -113,9 +113,15 @@ def timelines(
             yield Timeline(file, number, [replace(turn, file=file, channel=number) for turn in outcome])
 
 
-def rttm(turn: Turn) -> str:
+def rttm_id(file: str, taken: dict[str, str]) -> str:
+    """The file's name without folder or extension; or its whole path, if `taken` has that name for another file."""
+    stem = PurePath(file).stem
+    return stem if taken.setdefault(stem, file) == file else file
+
+
+def rttm(turn: Turn, recording: str) -> str:
     """The turn as a line of RTTM, whose fields can't hold spaces."""
-    file, speaker = (re.sub(r"\s", "_", text) for text in (PurePath(turn.file).stem, turn.speaker or "unknown"))
+    file, speaker = (re.sub(r"\s", "_", text) for text in (recording, turn.speaker or "unknown"))
     times = f"{turn.start:.2f} {turn.end - turn.start:.2f}"
     return f"SPEAKER {file} {turn.channel or 1} {times} <NA> <NA> {speaker} <NA> <NA>"
 
@@ -138,7 +144,8 @@ def _turns(
     band, turns = scorer.galleries[TELEPHONE if recording.narrowband else WIDE].band, []
     sections = list(zip(cut(features, SECTION_FRAMES), cut(positions, SECTION_FRAMES), strict=True))
     for rows, frames in progress(sections, len(sections), "Listening", always=len(sections) > MANY_SECTIONS):
-        for stretches in groups_of(band, rows, frames):
+        for group in groups_of(band, rows, frames):
+            stretches = [piece for start, end in group for piece in pieces_of(frames, start, end)]
             scores = _scores(scorer, [rows[start:end] for start, end in stretches], recording.narrowband, threshold)
             for (start, end), own in zip(stretches, scores, strict=True):
                 score = float(own.max())
@@ -160,7 +167,7 @@ def _scores(scorer: VoiceprintScorer, stretches: list[Array], narrowband: bool, 
 
     together = of(np.vstack(stretches))
     alone = [
-        of(stretch) if len(stretches) > 1 and len(stretch) >= SENTENCE_FRAMES else together for stretch in stretches
+        of(stretch) if len(stretches) > 1 and len(stretch) >= FRAMES_PER_SECOND else together for stretch in stretches
     ]
     return [own if own.max() >= max(threshold, own[together.argmax()] + threshold / 2) else together for own in alone]
 

@@ -14,10 +14,11 @@ from qemspeech.speakers.model import ClipRecord, Draft, Speaker, SpeakerModel
 from qemspeech.speakers.model_file import DEFAULT_MODEL
 from qemspeech.speakers.names import canonical, listed, new_name
 from qemspeech.speakers.presets import preset_of
+from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
 
 
 def remove_speaker(
-    name: str, *, model: PathLike = DEFAULT_MODEL, jobs: int | None = None, clip: str | None = None
+    name: str, *, model: PathLike = DEFAULT_MODEL, jobs: int | None = None, clip: str | Sequence[str] | None = None
 ) -> SpeakerModel | None:
     """Take a speaker, or one of their clips, out of a model. A warning names each place that still holds them.
 
@@ -29,7 +30,7 @@ def remove_speaker(
         The model file.
     jobs : int, optional
         How many workers; by default every core.
-    clip : str, optional
+    clip : str or list of str, optional
         Take out only the clip with this label, as `clips_of(name)` of the model gives it, or with this file name.
 
     Returns
@@ -45,19 +46,27 @@ def remove_speaker(
         before = held.load()
         gone, draft = before.clips_of(name), without(Draft.of(before), name)
         if clip is not None:
-            at, preset = _place_of(clip, gone, name), preset_of(before.settings)
-            if len(gone) == 1:
-                raise ModelError(f"{clip} is the only clip of {name}. To remove the speaker, leave --clip out.")
-            gone, rest = [gone[at]], []
+            places = {_place_of(label, gone, name) for label in ([clip] if isinstance(clip, str) else clip)}
+            if len(places) == len(gone):
+                raise ModelError(f"That would leave {name} with no clip. To remove the speaker, leave --clip out.")
+            gone, rest, first = [gone[at] for at in places], [], 0
             for each in entries(Draft.of(before), name):
-                kept = [place for place in range(len(each.clips)) if place != at]
-                rest += [replace(preset.only(each, kept), enrolled=True)] if kept else []
-                at -= len(each.clips)
+                kept = [at for at in range(len(each.clips)) if first + at not in places]
+                rest += [replace(preset_of(before.settings).only(each, kept), enrolled=True)] if kept else []
+                first += len(each.clips)
             draft = replace(draft, speakers=[*draft.speakers, *rest])
         updated = _saved(held, draft, jobs) if draft.speakers or draft.background else None
         if updated is None:
             held.delete()
         warn_of_remains(held, updated, gone, name if clip is None else None)
+    scorer = before.scorer
+    if clip is None and isinstance(scorer, VoiceprintScorer) and scorer.unnamed_twins(before.index_of(name)):
+        warnings.warn(
+            f"An unnamed background voice sounds like {listed([name])}, and its speech is still in {model}. If it is "
+            "theirs, give the background again without them: `qemspeech background --clear DIR`.",
+            QemSpeechWarning,
+            stacklevel=2,
+        )
     return updated
 
 

@@ -64,7 +64,14 @@ def test_embeddings_put_each_clip_nearest_its_own_speaker(voices, background_mod
     assert np.mean(people[(vectors @ vectors.T - 2 * np.eye(18)).argmax(axis=1)] == people) > 0.9
 
 
-def test_embeddings_never_replace_a_model(voices, background_model, run):
-    shutil.copy(background_model, "m.npz")
-    assert run("embed", voices / "test", "--output", "m.npz", "--model", "m.npz").exit_code == 2
-    assert Path("m.npz").read_bytes() == background_model.read_bytes()
+def test_embeddings_never_replace_a_model_or_a_recording(voices, background_model, run):
+    for precious in background_model, voices / "test/synthetic01/05.wav":
+        shutil.copy(precious, "out")
+        assert run("embed", voices / "test", "--output", "out", "--model", background_model).exit_code == 2
+        assert Path("out").read_bytes() == precious.read_bytes()
+
+
+def test_an_enrolled_person_is_the_same_as_themselves(voices, robust_model):
+    pairs = [sorted(folder.iterdir())[:2] for folder in (voices / "test").iterdir()]
+    model = qemspeech.load_model(robust_model)
+    assert all(qemspeech.compare(*pair, model=model) for pair in pairs)

@@ -1,4 +1,5 @@
 import json
+import shlex
 import shutil
 from pathlib import Path
 
@@ -94,3 +95,19 @@ def test_a_conversation_is_noticed_when_identified_and_when_enrolled(voices, mod
     assert "both.wav: it seems to hold more than one person" in run("identify", "both.wav", "--model", model).stderr
     assert not run("identify", "one.wav", "--model", model).stderr
     assert "both.wav: it seems to hold more" in run("enroll", "pair", "both.wav", "--model", model).stderr
+
+
+def test_several_clips_of_someone_else_do_not_vouch_for_each_other(voices, robust_model, model, run):
+    result = run("enroll", "synthetic04", voices / "test/synthetic02", "--model", model)
+    assert "05.wav, 06.wav, 07.wav are enrolled as synthetic04, but sound like synthetic02" in result.stderr
+    assert "rename" not in result.stderr and answers(voices, model) == answers(voices, robust_model)
+    words = shlex.split(result.stderr.split("`")[1])[1:]
+    assert (
+        run(*words, "--model", model).exit_code == 0 and len(qemspeech.load_model(model).clips_of("synthetic04")) == 5
+    )
+
+
+def test_a_paper_model_warns_of_one_recording_under_two_names(voices, paper_model, run):
+    shutil.copy(paper_model, "m.npz")
+    result = run("enroll", "twin", voices / "train/synthetic02", "--model", "m.npz")
+    assert "synthetic02 and twin were both given 00.wav" in result.stderr

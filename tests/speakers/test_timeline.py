@@ -59,6 +59,15 @@ def test_text_json_and_rttm_agree(talk, robust_model, run):
     assert len(lines) == len(turns) + 2 and "Total: " in lines[-1] and "synthetic02 0:" in lines[-1]
 
 
+def test_a_short_exchange_gets_both_names_and_files_of_one_name_two_ids(voices, robust_model, run):
+    both = np.concatenate([soundfile.read(voices / f"test/synthetic0{at}/05.wav")[0] for at in (1, 2)])
+    for folder in "a", "b":
+        Path(folder).mkdir()
+        soundfile.write(f"{folder}/x.wav", both, RATE)
+    lines = [line.split() for line in run("identify", "a", "b", "--rttm", "--model", robust_model).stdout.splitlines()]
+    assert [(line[1], line[7][-1]) for line in lines] == [("x", "1"), ("x", "2"), ("b/x.wav", "1"), ("b/x.wav", "2")]
+
+
 def test_each_channel_is_answered_alone(voices, robust_model, run):
     left, right = (soundfile.read(voices / f"test/synthetic0{at}/05.wav")[0][: 3 * RATE] for at in (1, 2))
     call = np.column_stack([np.pad(left, (0, 3 * RATE)), np.pad(right, (3 * RATE, 0))])

@@ -37,7 +37,27 @@ def evaluate(
     results_dir: PathLike | None = "results",
     jobs: int | None = None,
 ) -> dict[str, Any]:
-    """Label the test clips, and return what `evaluate --json` prints. `results_dir=None` writes nothing."""
+    """Measure a model on the test clips of a data folder or a list.
+
+    Parameters
+    ----------
+    data_dir : path
+        A download, a folder of speakers, a Kaldi folder, or a CSV or TSV list.
+    model : path or loaded model
+    results_dir : path or None
+        Where the tables and the DET plot are written. None writes nothing.
+    jobs : int, optional
+        How many workers; by default every core.
+
+    Returns
+    -------
+    dict
+        What `evaluate --json` prints: `accuracy`, `interval`, `eer`, `mistakes`, `errors` and more.
+
+    Examples
+    --------
+    >>> qemspeech.evaluate("recordings", model="voices.npz", results_dir=None)["accuracy"]  # doctest: +SKIP
+    """
     loaded, corpus = as_model(model), open_corpus(data_dir)
     loaded.require_speakers()
     errors: list[str] = []

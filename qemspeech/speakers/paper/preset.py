@@ -12,6 +12,7 @@ from qemspeech.parallel import Mapper
 from qemspeech.progress import progress
 from qemspeech.speakers.fitting import FitTask, run_fit
 from qemspeech.speakers.model import Draft, Fit, Scorer, Speaker, SpeakerModel, Speech, records_of
+from qemspeech.speakers.names import canonical, listed
 from qemspeech.speakers.paper.likelihood import LikelihoodScorer, kept_segments
 from qemspeech.speakers.settings import Settings
 
@@ -50,7 +51,12 @@ class PaperPreset:
         scorer = LikelihoodScorer(draft.settings, fits)
         threshold = scorer.calibrate(draft.speakers)
         return SpeakerModel(
-            settings=draft.settings, speakers=draft.speakers, fits=fits, scorer=scorer, threshold=threshold
+            settings=draft.settings,
+            speakers=draft.speakers,
+            fits=fits,
+            scorer=scorer,
+            threshold=threshold,
+            doubts=_shared_clips(draft.speakers),
         )
 
     def restore(
@@ -60,6 +66,21 @@ class PaperPreset:
 
     def from_format_1(self, speaker: Speaker) -> Speaker:
         return speaker
+
+
+def _shared_clips(speakers: Sequence[Speaker]) -> list[str]:
+    """A warning for each two speakers who were given the same recording."""
+    owners, shared = dict[str, str](), dict[tuple[str, str], list[str]]()
+    for speaker in speakers:
+        for clip in speaker.clips:
+            owner = owners.setdefault(clip.fingerprint, speaker.name)
+            if canonical(owner) != canonical(speaker.name):
+                shared.setdefault((owner, speaker.name), []).append(clip.label)
+    return [
+        f"{first} and {second} were both given {listed(labels, 3)}, which raises the threshold for everyone. Remove "
+        "one of them, or enrol the right recordings again."
+        for (first, second), labels in shared.items()
+    ]
 
 
 def _speaker(clips: Sequence[tuple[str, Clip]], fit: Fit) -> Speaker:

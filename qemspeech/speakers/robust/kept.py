@@ -86,7 +86,7 @@ def only(speaker: Speaker, places: Sequence[int]) -> Speaker:
         speaker,
         clips=clips,
         frames=speaker.frames - sum(clip.frames for clip in speaker.clips) + lengths[0],
-        narrowband=2 * lengths[1] > lengths[0] if lengths[0] else speaker.narrowband,
+        narrowband=2 * lengths[1] > lengths[0] if all(clip.frames for clip in clips) else speaker.narrowband,
         measures=_measures(segments) if segments else speaker.measures,
         segments=segments,
         sources=[new_place[speaker.sources[at]] for at in kept],

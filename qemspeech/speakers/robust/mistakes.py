@@ -14,8 +14,9 @@ from qemspeech.arrays import Array
 from qemspeech.console import printable
 from qemspeech.parallel import Mapper
 from qemspeech.speakers.model import UNTRACED, Speaker
-from qemspeech.speakers.names import listed
+from qemspeech.speakers.names import MAX_LISTED, listed
 from qemspeech.speakers.robust.background import unit
+from qemspeech.speakers.robust.company import two_groups
 from qemspeech.speakers.robust.kept import SENTENCE_FRAMES
 from qemspeech.speakers.robust.learning import over_voices
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
@@ -66,35 +67,50 @@ def doubtful_clips(scorer: VoiceprintScorer, speakers: Mapping[int, Speaker], ru
 
 
 def _judge(scorer: VoiceprintScorer, entry: tuple[int, Speaker]) -> list[Doubt]:
+    """Each clip is judged in the widest band that it shares with its speaker."""
     place, speaker = entry
     parts: dict[int, list[Array]] = {}
     for segment, source in zip(speaker.segments, speaker.sources, strict=True):
-        if source != UNTRACED and not speaker.clips[source].set_aside:
+        if source == UNTRACED or not speaker.clips[source].set_aside:
             parts.setdefault(source, []).append(segment)
-    band = TELEPHONE if speaker.narrowband else WIDE
-    clips = {
-        at: np.vstack(own)[:MOST_FRAMES]
-        for at, own in parts.items()
-        if sum(map(len, own)) >= SENTENCE_FRAMES and (band == TELEPHONE or not speaker.clips[at].narrowband)
-    }
+    clips = {at: np.vstack(own)[:MOST_FRAMES] for at, own in parts.items() if sum(map(len, own)) >= SENTENCE_FRAMES}
+    narrow = {at for at in clips if speaker.narrowband or (at != UNTRACED and speaker.clips[at].narrowband)}
+    doubts = _judge_in(scorer, WIDE, place, {at: each for at, each in clips.items() if at not in narrow})
+    if narrow:
+        doubts += [doubt for doubt in _judge_in(scorer, TELEPHONE, place, clips) if doubt.clip in narrow]
+    return [doubt for doubt in doubts if doubt.clip != UNTRACED]
+
+
+def _judge_in(scorer: VoiceprintScorer, band: int, place: int, clips: Mapping[int, Array]) -> list[Doubt]:
     if len(clips) < 2:
         return []
-    gallery = scorer.galleries[band]
+    gallery, places = scorer.galleries[band], list(clips)
     vectors = np.array([listen(gallery.band, features).vector for features in clips.values()])
-    likeness = np.vecdot(vectors, unit(vectors.sum(axis=0) - vectors))
-    unlike = min(UNLIKE, UNLIKE_SHARE * np.median(likeness)) if len(clips) > 2 else UNLIKE_OF_TWO
-    doubts, others = [], scorer.same_as[: len(scorer.narrowband)] != scorer.same_as[place]
-    for at, vector, own in zip(clips, vectors, likeness.tolist(), strict=True):
-        if own >= MISPLACED:
-            continue
-        # The voiceprint that holds this clip would hide the speaker that it really is.
+
+    def sounds_like(vector: Array, likeness: float, candidates: Array) -> int | None:
+        # The voiceprint that holds this speech would hide the speaker that it really is.
         cosines, cohort = gallery.cosines(vector), scorer.cohort & (np.arange(len(scorer.cohort)) != place)
-        scores = scaled(*standing(cosines, cohort), gallery.usual)[: len(others)]
-        best = int(np.where(others, scores, -np.inf).argmax())
-        if others[best] and scores[best] >= MISPLACED_SCORE and cosines[best] > 2 * own:
-            doubts.append(Doubt(place, at, best, own))
-        elif own < max(unlike, UNLIKE_OF_TWO / 2):
-            doubts.append(Doubt(place, at, None, own))
+        scores = np.where(candidates, scaled(*standing(cosines, cohort), gallery.usual)[: len(candidates)], -np.inf)
+        best = int(scores.argmax())
+        return best if scores[best] >= MISPLACED_SCORE and cosines[best] > max(2 * likeness, MISPLACED) else None
+
+    speakers = np.arange(len(scorer.narrowband))
+    if groups := two_groups(vectors):
+        # Several clips of someone else vouch for each other, so they are judged together.
+        means = [unit(vectors[group].sum(axis=0)) for group in groups]
+        between = float(means[0] @ means[1])
+        for group, mean in zip(groups, means, strict=True):
+            if (like := sounds_like(mean, between, speakers != place)) is not None:
+                return [Doubt(place, places[at], like, between) for at in group]
+        return [Doubt(place, places[at], None, between) for at in groups[0]]
+
+    likeness, doubts = np.vecdot(vectors, unit(vectors.sum(axis=0) - vectors)), []
+    unlike = min(UNLIKE, UNLIKE_SHARE * np.median(likeness)) if len(clips) > 2 else UNLIKE_OF_TWO
+    for at, vector, own in zip(places, vectors, likeness.tolist(), strict=True):
+        if own < MISPLACED:
+            like = sounds_like(vector, own, scorer.same_as[speakers] != scorer.same_as[place])
+            if like is not None or own < max(unlike, UNLIKE_OF_TWO / 2):
+                doubts.append(Doubt(place, at, like, own))
     return doubts
 
 
@@ -107,21 +123,31 @@ def messages(
         for later, first in enumerate(same_as[: len(speakers)].tolist())
         if first != later and (first in changed or later in changed)
     ]
-    found += [_about_clip(speakers, doubt) for doubt in sorted(doubts, key=lambda doubt: doubt.like is None)]
+    alike: dict[tuple[int, int | None], list[int]] = {}
+    for doubt in sorted(doubts, key=lambda doubt: doubt.like is None):
+        alike.setdefault((doubt.speaker, doubt.like), []).append(doubt.clip)
+    for (at, like), clips in alike.items():
+        found.append(_about_clips(speakers[at], clips, None if like is None else speakers[like]))
     if len(found) > MOST_REPORTED:
         more = len(found) - MOST_REPORTED
         found[MOST_REPORTED:] = [f"{more} more clips or speakers are in doubt. Mend these, and they will be named."]
     return [printable(message) for message in found]
 
 
-def _about_clip(speakers: Sequence[Speaker], doubt: Doubt) -> str:
-    name, label = speakers[doubt.speaker].name, speakers[doubt.speaker].labels[doubt.clip]
-    remedy = f"`{shlex.join(['qemspeech', 'remove', name, '--clip', label])}`"
-    if doubt.like is None:
-        return f"{label} doesn't sound like the other clips of {name}. If it is someone else, take it out: {remedy}."
+def _about_clips(speaker: Speaker, places: Sequence[int], like: Speaker | None) -> str:
+    every, one = speaker.labels, len(places) == 1
+    labels = [every[at] for at in places]
+    flags = [word for label in labels[:MAX_LISTED] for word in ("--clip", label)]
+    remedy = f"`{shlex.join(['qemspeech', 'remove', speaker.name, *flags])}`"
+    if like is None:
+        unlike = "doesn't" if one else "don't"
+        return (
+            f"{listed(labels)} {unlike} sound like the other clips of {speaker.name}. That may be another day or "
+            f"microphone. If it is someone else: {remedy}."
+        )
     return (
-        f"{label} is enrolled as {name}, but sounds like {speakers[doubt.like].name}. "
-        f"It is set aside, and isn't part of the voiceprint. To take it out: {remedy}."
+        f"{listed(labels)} {'is' if one else 'are'} enrolled as {speaker.name}, but {'sounds' if one else 'sound'} "
+        f"like {like.name}. That speech is set aside, and isn't part of the voiceprint. To take it out: {remedy}."
     )
 
 

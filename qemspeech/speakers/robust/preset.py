@@ -8,7 +8,7 @@ from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
 from qemspeech.errors import ModelError
 from qemspeech.parallel import Mapper
-from qemspeech.speakers.model import UNTRACED, Draft, Fit, Scorer, Speaker, SpeakerModel, Speech
+from qemspeech.speakers.model import Draft, Fit, Scorer, Speaker, SpeakerModel, Speech
 from qemspeech.speakers.names import canonical
 from qemspeech.speakers.robust import building, kept
 from qemspeech.speakers.robust.format1 import Format1Scorer
@@ -29,7 +29,7 @@ class RobustPreset:
         return kept.merged(first, second)
 
     def only(self, speaker: Speaker, places: Sequence[int]) -> Speaker:
-        if len(places) < len(speaker.clips) and UNTRACED in speaker.sources:
+        if any(not clip.frames for at, clip in enumerate(speaker.clips) if at not in places):
             raise ModelError(
                 f"The model doesn't record which of {speaker.name}'s speech came from which clip, as an earlier "
                 "release enrolled them. Enrol their right recordings again with --replace."

@@ -10,20 +10,20 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.speakers.robust.background import Band
-from qemspeech.speakers.robust.kept import cut, energies_of
+from qemspeech.speakers.robust.kept import PIECE_FRAMES, cut, energies_of
 from qemspeech.speakers.robust.speechlike import speechlikeness
 
 CHUNK_FRAMES, BLOCKS = 200, 10  # features are normalised a chunk at a time, and its statistics kept by block
 REACH = 1  # blocks on each side of a window's middle
 NEIGHBOURS = 4  # windows nearer than this share frames or words, and say nothing of whether the voice is the same
 SEED_BLOCKS, ROUNDS = 7, 4
-FEWEST_SEEDS = 5
+FEWEST_SEEDS, MANY_SEEDS = 4, 10
 DOUBT = 10  # pairs of windows; a group with few is taken to be less like the rest than it seems
 JOINING = 0.5  # of the way from the likeness of two voices to that of one
 SWITCH_COST = 1.0  # in the gap between those two
 SOUND_FRAMES, SOUND_SWITCH_COST, SPEECH = 150, 1.25, 0.65
 OWN_SHARE = 0.2  # in whether a block is speech; the rest is its group's
-SNAP_FRAMES, PAUSE_FRAMES = 25, 8
+SNAP_FRAMES, PAUSE_FRAMES, LONG_PAUSE_FRAMES = 25, 8, 70
 
 
 def groups_of(band: Band, features: Array, positions: Array) -> list[list[tuple[int, int]]]:
@@ -45,6 +45,16 @@ def groups_of(band: Band, features: Array, positions: Array) -> list[list[tuple[
         if voice >= 0 and end > start:
             groups.setdefault(voice, []).append((start, end))
     return list(groups.values())
+
+
+def pieces_of(positions: Array, start: int, end: int) -> list[tuple[int, int]]:
+    """A stretch in pieces that are each checked for being someone else: cut at long pauses, then evenly."""
+    pauses = start + 1 + np.flatnonzero(np.diff(positions[start:end]) > LONG_PAUSE_FRAMES)
+    bounds = {start, end, *pauses.tolist()}
+    for first, last in pairwise(sorted(bounds)):
+        count = round((last - first) / PIECE_FRAMES)
+        bounds |= {_at_a_pause(positions, first + (last - first) * at // count) for at in range(1, count)}
+    return list(pairwise(sorted(bounds)))
 
 
 def best_path(gains: Array, switch_cost: float) -> Array:
@@ -87,7 +97,8 @@ def _voices(cosines: Array) -> Array:
     counts = members.T @ apart @ members
     alike, judged = members.T @ cosines @ members / np.maximum(counts, 1), counts > DOUBT
     two = float(np.quantile(alike[judged], 0.25))
-    gap = max(float(np.median(np.sort(np.where(judged, alike, two), axis=1)[:, -2])) - two, 1e-3)
+    rank = -2 if len(alike) >= MANY_SEEDS else -1  # among many, the very best is partly luck
+    gap = max(float(np.median(np.sort(np.where(judged, alike, two), axis=1)[:, rank])) - two, 1e-3)
     for _ in range(ROUNDS):
         members = _joined(_members(voices), cosines, apart, two + JOINING * gap)
         voices = best_path((cosines @ members + DOUBT * two) / (apart @ members + DOUBT), SWITCH_COST * gap)

@@ -24,6 +24,7 @@ from qemspeech.speakers.settings import Settings
 CLIP_SHARE = 0.55  # of a score's unit that is the clip's spread over voices; the rest is the voice's over clips
 LEAST_WEIGHT = 0.02  # of a piece that isn't speech
 PIECES_COMPARED = 120
+OUTLYING = 4.5  # median absolute deviations: three standard ones
 USUAL_SWING, CLARITY_POWER = 2.3, 0.2
 USUAL_FRAMES, HALF_HEARD_FRAMES = 350, 40
 
@@ -88,8 +89,14 @@ def scaled(above: Array, spread: Array, usual: Array) -> Array:
 
 
 def moments(cosines: Array, cohort: Array) -> tuple[Array, Array]:
-    """The mean and the standard deviation of each recording's cosines with the `cohort`."""
-    return cosines.mean(axis=-1, where=cohort), cosines.std(axis=-1, where=cohort)
+    """The mean and the standard deviation of each recording's cosines with the `cohort`.
+
+    Cosines far above the rest are left out: the person may be one of the model's voices.
+    """
+    counted = np.where(cohort, cosines, np.nan)
+    middle = np.nanmedian(counted, axis=-1, keepdims=True)
+    usual = counted <= middle + OUTLYING * np.nanmedian(np.abs(counted - middle), axis=-1, keepdims=True)
+    return cosines.mean(axis=-1, where=usual), cosines.std(axis=-1, where=usual)
 
 
 def pair_score(cosine: Array, means: Array, spreads: Array) -> Array:
@@ -171,6 +178,9 @@ class VoiceprintScorer:
 
     def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
         return any(clip.fingerprint in voice for voice in self.shaped_by for clip in clips)
+
+    def unnamed_twins(self, speaker: int) -> bool:
+        return bool((self.same_as[len(self.narrowband) :] == self.same_as[speaker]).any())
 
     def bands_for(self, narrowband: bool) -> Array:
         """The band in which each speaker is compared with a recording."""
