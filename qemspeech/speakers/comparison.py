@@ -197,7 +197,7 @@ def _voice(scorer: VoiceprintScorer, source: Source) -> _Voice:
         gallery = scorer.galleries[band]
         listened = listen(gallery.band, clip.features)
         vectors[band] = listened.vector.astype(np.float16)
-        described[band] = np.array(moments(gallery.cosines(listened.vector), scorer.cohort), float)
+        described[band] = np.array(moments(gallery.cosines(listened.vector), scorer.cohort, gallery.usual), float)
     report(name_of(source), listened.heard(np.zeros(0)).notes("Use a part in which only one speaks."))
     return _Voice(vectors, described, listened.speechlike, listened.register)
 

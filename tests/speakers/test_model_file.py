@@ -8,6 +8,7 @@ import pytest
 import qemspeech
 from qemspeech.corpus.folders import open_corpus
 from qemspeech.errors import ModelError
+from qemspeech.speakers.model_file import load_for_change
 
 RELEASED = Path(__file__).parent.parent / "released" / "format1"
 
@@ -48,15 +49,21 @@ def test_an_unusable_model_is_named_with_its_cause(write, cause, paper_model, tm
 
 
 @pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("preset", ["paper", "robust"])
-def test_released_models_still_score_the_same_and_take_new_speakers(preset, voices, tmp_path):
-    path = shutil.copy(RELEASED / f"{preset}.npz", tmp_path)
+def test_released_models_still_score_the_same_and_take_new_speakers(preset, version, voices, tmp_path):
+    folder = RELEASED.with_name(f"format{version}")
+    path = shutil.copy(folder / f"{preset}.npz", tmp_path)
     (answer,) = qemspeech.identify(RELEASED / "clip.flac", model=path)
-    assert dict(answer.candidates) == pytest.approx(
-        json.loads((RELEASED / "scores.json").read_text())[preset], abs=0.01
-    )
+    assert dict(answer.candidates) == pytest.approx(json.loads((folder / "scores.json").read_text())[preset], abs=0.01)
     assert qemspeech.resources(path)["t_sigma"] > 0
     assert qemspeech.enroll("new", voices / "train/synthetic06", model=path).model.names == ["ann", "bob", "new"]
+    before, after = load_for_change(folder / f"{preset}.npz"), load_for_change(path)
+    assert np.load(path)["format_version"] == 2 and len(after.background) == len(before.background)
+    for old, new in zip(before.speakers, after.speakers, strict=False):
+        assert old.clips == new.clips
+        np.testing.assert_array_equal(np.vstack(old.segments), np.vstack(new.segments))
+    assert qemspeech.identify(RELEASED / "clip.flac", model=path)[0].best == answer.best
 
 
 def test_only_a_change_reads_the_kept_speech_and_it_refuses_damage_there(robust_model, voices, tmp_path):

@@ -63,11 +63,11 @@ def calibrated(
         )
         scores[~strange[:, : len(voices)]] = -np.inf
         thresholds.append(margin * _threshold(scores, len(scorer.narrowband)))
-        means, spreads = moments(cosines, strange & scorer.cohort)
+        means, spreads = moments(cosines, strange & scorer.cohort, usual)
         pairs = pair_score(vectors @ vectors.T, means + means[:, None], spreads + spreads[:, None]) - penalty(
             registers, registers.T
         )
-        pair_thresholds.append(margin * _exceeded_by(PASS_AS_THE_SAME, pairs[playing != playing[:, None]]))
+        pair_thresholds.append(MOST_MARGIN * _exceeded_by(PASS_AS_THE_SAME, pairs[playing != playing[:, None]]))
         galleries.append(replace(gallery, usual=usual))
     gains = {"gain": thresholds[WIDE] / thresholds[TELEPHONE]}
     gains["pair_gain"] = pair_thresholds[WIDE] / pair_thresholds[TELEPHONE]

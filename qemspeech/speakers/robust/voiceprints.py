@@ -88,15 +88,16 @@ def scaled(above: Array, spread: Array, usual: Array) -> Array:
     return above / (CLIP_SHARE * spread + (1 - CLIP_SHARE) * usual)
 
 
-def moments(cosines: Array, cohort: Array) -> tuple[Array, Array]:
-    """The mean and the standard deviation of each recording's cosines with the `cohort`.
+def moments(cosines: Array, cohort: Array, usual: Array) -> tuple[Array, Array]:
+    """The mean of each recording's cosines with the `cohort`, and their spread, drawn towards the `usual` ones.
 
     Cosines far above the rest are left out: the person may be one of the model's voices.
     """
     counted = np.where(cohort, cosines, np.nan)
     middle = np.nanmedian(counted, axis=-1, keepdims=True)
-    usual = counted <= middle + OUTLYING * np.nanmedian(np.abs(counted - middle), axis=-1, keepdims=True)
-    return cosines.mean(axis=-1, where=usual), cosines.std(axis=-1, where=usual)
+    kept = counted <= middle + OUTLYING * np.nanmedian(np.abs(counted - middle), axis=-1, keepdims=True)
+    spread = CLIP_SHARE * cosines.std(axis=-1, where=kept) + (1 - CLIP_SHARE) * np.median(usual)
+    return cosines.mean(axis=-1, where=kept), spread
 
 
 def pair_score(cosine: Array, means: Array, spreads: Array) -> Array:
