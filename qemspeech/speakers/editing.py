@@ -14,7 +14,6 @@ from qemspeech.speakers.model import ClipRecord, Draft, Speaker, SpeakerModel
 from qemspeech.speakers.model_file import DEFAULT_MODEL
 from qemspeech.speakers.names import canonical, listed, new_name
 from qemspeech.speakers.presets import preset_of
-from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
 
 
 def remove_speaker(
@@ -59,8 +58,7 @@ def remove_speaker(
         if updated is None:
             held.delete()
         warn_of_remains(held, updated, gone, name if clip is None else None)
-    scorer = before.scorer
-    if clip is None and isinstance(scorer, VoiceprintScorer) and scorer.unnamed_twins(before.index_of(name)):
+    if clip is None and before.scorer.has_unnamed_twin(before.index_of(name)):
         warnings.warn(
             f"An unnamed background voice sounds like {listed([name])}, and its speech is still in {model}. If it is "
             "theirs, give the background again without them: `qemspeech background --clear DIR`.",

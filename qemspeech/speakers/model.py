@@ -137,6 +137,9 @@ class Scorer(Protocol):
 
     def hear(self, clip: Clip) -> Heard: ...
 
+    def has_unnamed_twin(self, speaker: int) -> bool:
+        """Whether a background voice sounds the same as the speaker at this place."""
+
     def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
         """Whether these clips helped to shape a background that is still in use."""
 

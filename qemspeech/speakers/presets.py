@@ -7,8 +7,6 @@ from qemspeech.arrays import Array
 from qemspeech.audio.clips import Clip
 from qemspeech.parallel import Mapper
 from qemspeech.speakers.model import Draft, Fit, Scorer, Speaker, SpeakerModel, Speech
-from qemspeech.speakers.paper.preset import PaperPreset
-from qemspeech.speakers.robust.preset import RobustPreset
 from qemspeech.speakers.settings import Settings
 
 
@@ -42,8 +40,12 @@ class Preset(Protocol):
         """The speaker as today's format keeps them."""
 
 
-_PRESETS: dict[str, Preset] = {"paper": PaperPreset(), "robust": RobustPreset()}
-
-
 def preset_of(settings: Settings) -> Preset:
-    return _PRESETS[settings.preset]
+    """Only the preset in use is imported, which a quick command would notice."""
+    if settings.preset == "robust":
+        from qemspeech.speakers.robust.preset import RobustPreset
+
+        return RobustPreset()
+    from qemspeech.speakers.paper.preset import PaperPreset
+
+    return PaperPreset()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qemspeech
+from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.errors import ModelError, ParameterError, QemSpeechWarning
 from qemspeech.speakers.robust.copies import copies_for
 
@@ -71,3 +72,10 @@ def test_copies_even_out_high_and_low_voices(high, low):
     copies = [registers[at] + 4 * np.log(warp) for at, warp in copies_for(registers)]
     everyone = np.concatenate([registers, copies])
     assert len(everyone) >= 20 and np.mean(everyone > np.log(160)) == pytest.approx(0.5, abs=0.06)
+
+
+def test_removing_someone_who_is_also_an_unnamed_voice_says_so(crowd, model, tmp_path):
+    write_corpus(tmp_path / "more", speakers=1, test_clips=4, seconds=2.5, variety=4, seed=1)  # the crowd's first voice
+    qemspeech.enroll("zoe", sorted(tmp_path.glob("more/test/*/*.wav"))[1:], model=model)
+    with pytest.warns(QemSpeechWarning, match="An unnamed background voice sounds like zoe"):
+        assert len(qemspeech.remove_speaker("zoe", model=model).background) == 8

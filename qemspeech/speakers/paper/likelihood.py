@@ -51,6 +51,9 @@ class LikelihoodScorer:
     def scores(self, clip: Clip) -> Array:
         return _scores(self.log_likelihoods(clip.features), clip.features)
 
+    def has_unnamed_twin(self, speaker: int) -> bool:
+        return False
+
     def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
         return False
 

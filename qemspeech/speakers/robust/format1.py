@@ -148,6 +148,9 @@ class Format1Scorer:
     def stored(self) -> tuple[list[Array], Any]:
         raise TypeError("A model of format 1 is rebuilt before it is saved.")
 
+    def has_unnamed_twin(self, speaker: int) -> bool:
+        return False
+
     def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
         return False
 

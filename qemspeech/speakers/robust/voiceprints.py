@@ -180,7 +180,7 @@ class VoiceprintScorer:
     def traces_of(self, clips: Sequence[ClipRecord]) -> bool:
         return any(clip.fingerprint in voice for voice in self.shaped_by for clip in clips)
 
-    def unnamed_twins(self, speaker: int) -> bool:
+    def has_unnamed_twin(self, speaker: int) -> bool:
         return bool((self.same_as[len(self.narrowband) :] == self.same_as[speaker]).any())
 
     def bands_for(self, narrowband: bool) -> Array:
