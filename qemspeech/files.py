@@ -60,7 +60,9 @@ def atomic_write(path: PathLike, *, durable: bool = True, like: PathLike | None 
         target.parent.mkdir(parents=True, exist_ok=True)
         access = pattern.stat() if pattern.exists() else None
         # Private from the start, since whoever opens it before a chmod can go on reading.
-        with open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if access else 0o666)) as stream:
+        with open(
+            scratch, "x+b", opener=lambda name, flags: os.open(name, flags, 0o600 if access else 0o666)
+        ) as stream:
             if access:
                 _grant(scratch, access)
             yield stream

@@ -17,6 +17,7 @@ from qemspeech.speakers.model import UNTRACED, Speaker
 from qemspeech.speakers.names import MAX_LISTED, listed
 from qemspeech.speakers.robust.background import unit
 from qemspeech.speakers.robust.company import two_groups
+from qemspeech.speakers.robust.halves import widened
 from qemspeech.speakers.robust.kept import SENTENCE_FRAMES
 from qemspeech.speakers.robust.learning import over_voices
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
@@ -43,10 +44,10 @@ class Doubt(NamedTuple):
 def same_voices(voiceprints: Sequence[Array], narrowband: Array) -> Array:
     """For each voice, its own place, or that of an earlier voice that sounds the same."""
     count = len(narrowband)
-    wide = voiceprints[WIDE][:count].astype(np.float32)
+    wide = widened(voiceprints[WIDE][:count])
     alike = wide @ wide.T
     if narrowband.any():
-        narrow = voiceprints[TELEPHONE][:count].astype(np.float32)
+        narrow = widened(voiceprints[TELEPHONE][:count])
         alike = np.where(narrowband | narrowband[:, None], narrow @ narrow.T - MORE_IF_NARROW, alike)
     same_as, enough = np.arange(count), SAME_VOICE + MORE_A_DOUBLING * math.log2(max(count, 8))
     for later in np.flatnonzero(np.tril(alike > enough, -1).any(axis=1)):

@@ -10,8 +10,7 @@ from qemspeech.errors import ModelError
 from qemspeech.parallel import Mapper
 from qemspeech.speakers.model import Draft, Fit, Scorer, Speaker, SpeakerModel, Speech
 from qemspeech.speakers.names import canonical
-from qemspeech.speakers.robust import building, kept
-from qemspeech.speakers.robust.format1 import Format1Scorer
+from qemspeech.speakers.robust import kept
 from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
 from qemspeech.speakers.settings import Settings
 
@@ -44,6 +43,8 @@ class RobustPreset:
         return kept.speaker_of(name, [("", clip) for _, clip in clips], kept.KEPT_OF_UNNAMED)
 
     def assemble(self, draft: Draft, run: Mapper) -> SpeakerModel:
+        from qemspeech.speakers.robust import building  # scoring needs none of the fitting code
+
         people: dict[str, Speaker] = {}
         for speaker in draft.speakers:
             name = canonical(speaker.name)
@@ -57,6 +58,8 @@ class RobustPreset:
         self, settings: Settings, speakers: Sequence[Speaker], fits: Sequence[Fit], arrays: list[Array], facts: Any
     ) -> Scorer:
         if facts is None:
+            from qemspeech.speakers.robust.format1 import Format1Scorer
+
             return Format1Scorer.from_arrays(settings, speakers, fits, arrays)
         return VoiceprintScorer.restored(settings, speakers, fits, arrays, facts)
 

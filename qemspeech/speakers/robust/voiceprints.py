@@ -15,6 +15,7 @@ from qemspeech.speakers.calibration import spread_out
 from qemspeech.speakers.model import ClipRecord, Fit, Heard, Speaker
 from qemspeech.speakers.robust.background import Band, Lens
 from qemspeech.speakers.robust.company import holds_several
+from qemspeech.speakers.robust.halves import products
 from qemspeech.speakers.robust.kept import PIECE_FRAMES, cut, energies_of
 from qemspeech.speakers.robust.register import penalty, register_of
 from qemspeech.speakers.robust.speechlike import speechlikeness
@@ -119,12 +120,8 @@ class Gallery:
     gain: float = 1.0
     pair_gain: float = 1.0
 
-    @cached_property
-    def _as_float32(self) -> Array:
-        return self.voiceprints.astype(np.float32)
-
     def cosines(self, vectors: Array) -> Array:
-        return vectors @ self._as_float32.T
+        return products(vectors, self.voiceprints)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,23 @@
+"""Products with float16 voiceprints, which NumPy would convert one number at a time."""
+
+import numpy as np
+
+from qemspeech.arrays import Array
+
+ROWS_FOR_ONE, ROWS_FOR_MANY = 4, 128  # converted at a time; a few stay in the processor's cache
+
+
+def widened(halves: Array) -> Array:
+    """Finite float16 values as float32, exactly. Each one's bits move into place, and a product mends the exponent."""
+    bits = halves.view(np.int16).astype(np.int32)
+    bits <<= 13
+    bits &= np.int32(-0x7000_2000)  # the sign has spread over the exponent's top bits
+    values = bits.view(np.float32)
+    values *= np.float32(2.0**112)
+    return values
+
+
+def products(vectors: Array, halves: Array) -> Array:
+    """`vectors @ halves.T`, without a float32 copy of all the rows."""
+    step = ROWS_FOR_ONE if vectors.ndim == 1 else ROWS_FOR_MANY
+    return np.concatenate([vectors @ widened(halves[at : at + step]).T for at in range(0, len(halves), step)], axis=-1)
