@@ -17,7 +17,8 @@ MIN_RATE, MAX_RATE = 4_000, 768_000
 DITHER_SWING, DITHER_LEVELS = 2.5 / 32768, 5
 LEAST_SWING = 3e-7  # under 24-bit dither
 NARROW_RATE = 11_025
-NARROW_FALL = 10**-3.5  # from just under 4 kHz to just over
+NARROW_FALL = 10**-3.7  # from about 3 kHz to about 5 kHz
+QUIET_FALL, DITHER_POWER = 1e-2, 4 / 12 / 32768**2  # a quiet 16-bit file can fall no lower than its rounding
 
 _PROBE_WINDOW = np.blackman(128).astype(np.float32)  # bins of 125 Hz
 
@@ -100,4 +101,6 @@ def _falls_off_at_4k(samples: Array) -> bool:
     """Finds 8 kHz speech that was saved at a higher rate."""
     frames = samples[: len(samples) // 128 * 128].reshape(-1, 128)
     power = np.abs(np.fft.rfft(frames[:: max(1, len(frames) // 60)] * _PROBE_WINDOW, norm="ortho")) ** 2
-    return bool(power[:, 36:48].mean() < NARROW_FALL * power[:, 20:27].mean())
+    below, above = power[:, 20:27].mean(), power[:, 37:48].mean()  # a gentle resampler leaks up to 4.5 kHz
+    only_rounding = above < DITHER_POWER * np.square(_PROBE_WINDOW).mean()
+    return bool(above < (QUIET_FALL if only_rounding else NARROW_FALL) * below)

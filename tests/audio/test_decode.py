@@ -5,7 +5,7 @@ import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import correlate
+from scipy.signal import correlate, resample_poly
 
 from qemspeech.audio.decode import decode, opened
 from qemspeech.audio.formats import is_recording
@@ -44,6 +44,14 @@ def test_lossy_files_give_the_same_sound(name, samples, tmp_path):
 def test_narrowband_audio_is_noticed(name, samples, tmp_path):
     NARROWBAND[name](tmp_path / name, samples)
     assert decoded(tmp_path / name).narrowband
+
+
+@pytest.mark.parametrize("level", [0.3, 0.002])
+def test_narrowband_audio_is_noticed_in_a_quiet_16_bit_file_too(level, tmp_path):
+    wide = np.random.default_rng(0).normal(0, level / 4, 32000)
+    for name, sound in ("wide.wav", wide), ("narrow.wav", resample_poly(resample_poly(wide, 1, 2), 2, 1)):
+        soundfile.write(tmp_path / name, sound, 16000, "PCM_16")
+    assert decoded(tmp_path / "narrow.wav").narrowband and not decoded(tmp_path / "wide.wav").narrowband
 
 
 @pytest.mark.parametrize("name", ["44100 Hz.wav", "phone.m4a", "very quiet.wav"])
