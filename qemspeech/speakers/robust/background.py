@@ -12,8 +12,10 @@ import numpy as np
 from qemspeech.arrays import Array
 from qemspeech.mixture.families.family import Density
 from qemspeech.mixture.families.gaussian import Gaussian
-from qemspeech.mixture.steps import softmax_in_place
+from qemspeech.mixture.steps import exponentiate_in_place
+from qemspeech.parallel import Mapper
 from qemspeech.speakers.model import Fit
+from qemspeech.speakers.robust.halves import widened
 from qemspeech.speakers.robust.views import View
 from qemspeech.speakers.settings import Settings
 
@@ -52,8 +54,9 @@ class Lens:
         family, density, *_ = self._parts
         features = (self.view.features(energies, warp) - self.scaling[0]) / self.scaling[1]
         shares = density(family.encode(features, density.dtype))
-        softmax_in_place(shares)
-        counted = np.hstack([features, np.ones((len(features), 1), np.float32)])
+        counted = np.ones((len(features), features.shape[1] + 1), shares.dtype)
+        counted[:, :-1] = features
+        counted /= exponentiate_in_place(shares)[0][:, None]  # there are fewer of these than of the shares
         edges = np.arange(blocks + 1) * len(features) // blocks
         parts = [shares[:, start:end] @ counted[start:end] for start, end in pairwise(edges)]
         return np.array(parts, np.float32)
@@ -106,15 +109,17 @@ class Band:
             part[:] = unit(part - part @ directions.T @ directions)
         return offsets / np.float32(np.sqrt(len(self.lenses)))
 
-    def fitted(self, means: Array, deviations: Array, rng: np.random.Generator) -> Band:
+    def fitted(self, means: Array, deviations: Array, rng: np.random.Generator, run: Mapper) -> Band:
         """This band centred on the voices' `means`, and wary of their pieces' `deviations` from those."""
-        nuisance = np.hstack([_nuisance(deviations[:, columns].astype(np.float32), rng) for columns in self._columns])
-        return replace(self, centre=means.mean(axis=0), nuisance=nuisance.astype(np.float16))
+        probes = [rng.standard_normal((lens.size, NUISANCE_RANK + 20), np.float32) for lens in self.lenses]
+        parts = run(_nuisance, zip((deviations[:, columns] for columns in self._columns), probes, strict=True))
+        return replace(self, centre=means.mean(axis=0), nuisance=np.hstack(list(parts)).astype(np.float16))
 
 
-def _nuisance(deviations: Array, rng: np.random.Generator) -> Array:
+def _nuisance(task: tuple[Array, Array]) -> Array:
     """By subspace iteration: a full SVD would take longer than the mixtures, and scikit-learn's import too."""
-    sketch = deviations @ rng.standard_normal((deviations.shape[1], NUISANCE_RANK + 20), np.float32)
+    deviations, probes = widened(task[0]), task[1]
+    sketch = deviations @ probes
     for _ in range(2):
         sketch = deviations @ (np.linalg.qr(sketch)[0].T @ deviations).T
     reduced = np.linalg.qr(sketch)[0].T @ deviations

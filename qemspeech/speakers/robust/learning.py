@@ -23,7 +23,8 @@ from qemspeech.speakers.settings import Settings
 
 T = TypeVar("T")
 
-BACKGROUND_FRAMES, FRAMES_PER_COMPONENT = 30_000, 30
+BACKGROUND_FRAMES = 30_000
+FRAMES_PER_COMPONENT, AMPLE_FRAMES_PER_COMPONENT = 30, 240
 DEVIATIONS = 1500  # pieces from which a band learns how one voice varies
 TALKERS = 48
 MOST_TASKS = 64  # each carries the background to its worker
@@ -75,7 +76,7 @@ def fit_background(stage: Stage, voices: Sequence[Voice], run: Mapper) -> tuple[
     voiceprints = []
     for at, band in enumerate(bands):
         means = np.array([each[at][0] for each in results])
-        bands[at] = band.fitted(means, np.vstack([each[at][1] for each in results]), rng)
+        bands[at] = band.fitted(means, np.vstack([each[at][1] for each in results]), rng, run)
         voiceprints.append(bands[at].vectors(means).astype(np.float16))
     return bands, voiceprints
 
@@ -97,6 +98,10 @@ def _each(task: Callable[..., T], batch: Sequence[object]) -> list[T]:
     return [task(item) for item in batch]
 
 
+def _background_frames(settings: Settings) -> int:
+    return min(BACKGROUND_FRAMES, AMPLE_FRAMES_PER_COMPONENT * settings.fit.components)
+
+
 def _sample(stage: Stage, voice: Voice, band: int, voices: int) -> tuple[list[Array], float]:
     """The voice's share of the frames that a band is fitted to: the same for all, however much they spoke."""
     surroundings, rng = stage.around(voice, f"sample {band}")
@@ -105,7 +110,7 @@ def _sample(stage: Stage, voice: Voice, band: int, voices: int) -> tuple[list[Ar
     for at in rng.permutation(len(pieces) * len(conditions)):
         heard.append(surroundings.apply(conditions[at // len(pieces)], energies_of(pieces[at % len(pieces)])))
         frames += len(heard[-1])
-        if frames * voices >= BACKGROUND_FRAMES:
+        if frames * voices >= _background_frames(stage.settings):
             break
     return heard, voice.warp
 
@@ -113,7 +118,7 @@ def _sample(stage: Stage, voice: Voice, band: int, voices: int) -> tuple[list[Ar
 def _fit_lens(task: tuple[View, Settings, list[tuple[list[Array], float]]]) -> Lens:
     view, settings, voices = task
     frames = np.vstack([view.features(piece, warp) for pieces, warp in voices for piece in pieces])
-    frames = np.random.default_rng(seed_for(settings, view.name)).permutation(frames)[:BACKGROUND_FRAMES]
+    frames = np.random.default_rng(seed_for(settings, view.name)).permutation(frames)[: _background_frames(settings)]
     scaling = np.array([frames.mean(axis=0), np.maximum(frames.std(axis=0), 1e-3)])
     components = max(1, min(settings.fit.components, len(frames) // FRAMES_PER_COMPONENT))
     fit = run_fit(FitTask(view.name, (frames - scaling[0]) / scaling[1], settings.with_options(components=components)))

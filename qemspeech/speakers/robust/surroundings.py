@@ -11,7 +11,7 @@ from qemspeech.arrays import Array
 from qemspeech.audio.decode import RATE
 from qemspeech.audio.frames import FRAMES_PER_SECOND, PRE_EMPHASIS
 from qemspeech.audio.speech import BAND_HERTZ, BANDS, FLOOR, is_speech
-from qemspeech.speakers.robust.views import SMOOTHING
+from qemspeech.speakers.robust.views import SMOOTHING, mean_frame
 
 # For the wide views, then for the telephone ones. The steps of a condition are taken in order.
 CONDITIONS: tuple[tuple[tuple[str, ...], ...], ...] = (
@@ -102,7 +102,7 @@ class Surroundings:
         beats = np.exp(-(frames % rng.integers(20, 60)) / rng.uniform(3, 12)) + 0.05
         drum = self._colour(0.5, 2.5) * beats[:, None].astype(np.float32) * self._flicker(len(energies))
         loudness = np.float32(10 ** rng.uniform(-2.5, -0.5))
-        music = notes / (notes.mean(axis=0) @ _WIDTHS) + loudness * drum / (drum.mean(axis=0) @ _WIDTHS)
+        music = notes / (mean_frame(notes) @ _WIDTHS) + loudness * drum / (mean_frame(drum) @ _WIDTHS)
         return self._mixed(energies, _EMPHASIS * music)
 
     def _telephone(self, energies: Array) -> Array:
@@ -113,9 +113,8 @@ class Surroundings:
             # Low-rate codecs rebuild the upper harmonics only roughly, and GSM leaves a dip at a third of its rate.
             roughness = (self._rng.uniform(0.5, 1) * np.clip((BAND_HERTZ - 700) / 1600, 0.2, 1)).astype(np.float32)
             dip = self._rng.uniform(0, 2.2) * np.exp(-0.5 * ((BAND_HERTZ - 8000 / 3) / 170) ** 2)
-            flicker = self._flicker(len(energies))
-            rough = (passed @ SMOOTHING) ** (0.6 * roughness) * passed ** (1 - 0.6 * roughness) * flicker**roughness
-            passed = (rough * np.exp(-dip)).astype(np.float32)
+            blur = 0.6 * np.log(passed @ SMOOTHING / passed) + np.log(self._flicker(len(energies)))
+            passed *= np.exp(roughness * blur - dip.astype(np.float32))
         coding = passed @ SMOOTHING * np.float32(10 ** (-self._rng.uniform(*CODING_NOISE_DB) / 10))
         hiss = 3e-3 * passed.mean(axis=1, keepdims=True) + 1e-4 * passed.mean()
         return passed + (coding + hiss) * self._flicker(len(energies)) * (BAND_HERTZ < 3900)
@@ -134,7 +133,7 @@ class Surroundings:
 
 
 def _power(energies: Array) -> Array:
-    return energies.mean(axis=0) @ POWER_WEIGHTS
+    return mean_frame(energies) @ POWER_WEIGHTS
 
 
 @cache

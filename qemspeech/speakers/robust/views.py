@@ -40,17 +40,22 @@ class View:
             steady = np.sort(energies, axis=0)[int(NOISE_QUANTILE * len(energies))]
             energies = np.maximum(energies - steady, NOISE_LEFT * energies)
         if self.rooted:
-            compressed = np.exp(ROOT * np.log(energies / (energies.mean(axis=0) @ SMOOTHING)))
+            compressed = np.exp(ROOT * np.log(energies / (mean_frame(energies) @ SMOOTHING)))
         else:
             compressed = np.log(energies + FLOOR)
         cepstra = compressed @ cepstral_basis(self.low, self.high, self.knee, self.coefficients, warp)
-        mean = cepstra.mean(axis=0)
-        spread = np.sqrt(np.square(cepstra - mean).mean(axis=0)) + 1e-3
+        mean = mean_frame(cepstra)
+        spread = np.sqrt(mean_frame(np.square(cepstra - mean))) + 1e-3
         static = cepstra[:, 1:] - self.mean_removed * mean[1:]
         columns = [static / spread[1:] if self.scaled else static, frames.deltas(cepstra[:, : self.deltas])]
         if self.level:
             columns.append((cepstra[:, :1] - mean[0]) / spread[0])
-        return np.hstack(columns)
+        return np.concatenate(columns, axis=1)
+
+
+def mean_frame(rows: Array) -> Array:
+    """As a product, which on a few seconds of frames is several times as fast as NumPy's mean."""
+    return np.full(len(rows), 1 / len(rows), rows.dtype) @ rows
 
 
 # Model files depend on these: a change needs a new format version.
