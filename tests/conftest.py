@@ -3,6 +3,7 @@ import shutil
 import socket
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,20 +14,42 @@ from threadpoolctl import threadpool_limits
 import qemspeech
 from qemspeech.cli import cli
 from qemspeech.corpus.synthetic import write_corpus
+from qemspeech.speakers.robust import copies, thresholds
+from qemspeech.speakers.settings import PRESET_FITS
 
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+os.environ.setdefault("NUMBA_OPT", "0")  # librosa compiles on import, and none of that code is used
+
+FULL_SIZE = PRESET_FITS["robust"], copies.FEWEST_VOICES, copies.SCALES_OF_FEW, thresholds.ROUNDS
+SMALL = replace(FULL_SIZE[0], components=24), 0, dict.fromkeys((1, 2), (0.1, 0.22)), 20
+
+
+def size_robust_models(patch, fit, voices, scales, rounds):
+    patch.setitem(PRESET_FITS, "robust", fit)
+    patch.setattr(copies, "FEWEST_VOICES", voices)
+    patch.setattr(copies, "SCALES_OF_FEW", scales)
+    patch.setattr(thresholds, "ROUNDS", rounds)
 
 
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
-    """Keeps tests away from the user's cache and mirror, and from each other's cores."""
+    """Keeps tests away from the user's cache and mirror, and from each other's cores. Robust models are small."""
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        size_robust_models(patch, *SMALL)
         patch.setenv("QEMSPEECH_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("NO_PROXY", "127.0.0.1")
         patch.delenv("QEMSPEECH_MIRROR", raising=False)
+        yield
+
+
+@pytest.fixture(scope="module")
+def full_size():
+    """Robust models as users get them, which take ten times as long. Not for a module that uses `robust_model`."""
+    with pytest.MonkeyPatch.context() as patch:
+        size_robust_models(patch, *FULL_SIZE)
         yield
 
 

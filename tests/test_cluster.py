@@ -11,6 +11,7 @@ from distributed import Client, Scheduler, SpecCluster
 
 import qemspeech
 from qemspeech import QEMGaussianMixture
+from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.errors import QemSpeechError
 from tests.helpers import blobs, wait_for
 
@@ -58,13 +59,16 @@ def test_training_survives_a_killed_worker_and_equals_a_local_run(cluster, own_v
             np.testing.assert_array_equal(remote[name], local[name])
 
 
-def test_every_command_gives_its_local_result(cluster, voices, robust_model, tmp_path):
+def test_every_command_gives_its_local_result(cluster, voices, robust_model, tmp_path, monkeypatch):
     address = cluster[0].scheduler_address
     robust = qemspeech.train(voices, model=tmp_path / "m.npz", preset="robust", scheduler=address)
     assert robust.model.threshold == qemspeech.load_model(robust_model).threshold
-    for command, options in (qemspeech.reproduce, {}), (qemspeech.sweep, {"delta_mu": [1], "noise": ["l2"]}):
-        remote = command(voices, results_dir=tmp_path / "remote", seeds=1, scheduler=address, **options)
-        assert remote == command(voices, results_dir=tmp_path / "local", seeds=1, jobs=1, **options)
+    monkeypatch.setattr("qemspeech.experiment.rival.LADDER", (250,))
+    write_corpus(few := tmp_path / "few", speakers=3, test_clips=2, seconds=1.5)
+    grid = {"delta_mu": [1], "noise": ["l2"], "n_init": 1, "max_iter": 4}
+    for command, options in (qemspeech.reproduce, {}), (qemspeech.sweep, grid):
+        remote = command(few, results_dir=tmp_path / "remote", seeds=1, scheduler=address, **options)
+        assert remote == command(few, results_dir=tmp_path / "local", seeds=1, jobs=1, **options)
 
 
 @pytest.mark.parametrize("noise", ["truncated", "l2"])

@@ -13,7 +13,10 @@ from benchmarks.protocols import lay_out_other_day
 from qemspeech.corpus.folders import open_corpus
 from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, NOISY, PADDED
 
-pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning"),
+    pytest.mark.usefixtures("full_size"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -24,13 +27,13 @@ def data(corpora, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def models(data, tmp_path_factory):
+def models(data, full_size, tmp_path_factory):
     folder = tmp_path_factory.mktemp("models")
     return {preset: qemspeech.train(data, model=folder / preset, preset=preset).model for preset in ("paper", "robust")}
 
 
 @pytest.fixture(scope="module")
-def readers_model(corpora, tmp_path_factory):
+def readers_model(corpora, full_size, tmp_path_factory):
     path = tmp_path_factory.mktemp("models") / "readers.npz"
     assert not qemspeech.train(corpora / "libri-chapters", model=path, preset="robust").model.doubts
     return path

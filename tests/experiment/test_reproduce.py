@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from dataclasses import replace
+from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from scipy import special, stats
 
 import qemspeech
+from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.experiment.claims import judge
 from qemspeech.experiment.plain import from_plain, to_plain
 from qemspeech.experiment.protocol import Protocol
@@ -19,6 +21,7 @@ from qemspeech.experiment.resampling import Measured
 from qemspeech.experiment.takeaways import takeaways
 
 HOSTILE = "=<script>alert(1)<&$\\x_{"
+QUICK = {"components": 4, "n_init": 1, "max_iter": 4, "seeds": 1, "jobs": 1, "delta_mu": [0, 0.25]}
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +30,7 @@ def reproduced(voices, tmp_path_factory):
     shutil.copytree(voices, root / "voices")
     for part in "train", "test":
         (root / "voices" / part / "synthetic01").rename(root / "voices" / part / HOSTILE)
+    qemspeech.sweep(root / "voices", results_dir=root / "out", **QUICK, noise=["l2"], kappa_max=[None, 50])
     return root, qemspeech.reproduce(root / "voices", results_dir=root / "out", seeds=2, jobs=2)
 
 
@@ -167,7 +171,16 @@ def test_a_gain_needs_its_whole_interval(reproduced, interval, expected, headlin
     assert verdict(changed, "QEM is more accurate") == expected and headline in takeaways(changed)[0].headline
 
 
-def test_the_demo_says_it_is_synthetic_and_spares_real_results(run, tmp_path):
+def test_the_report_takes_in_a_sweep_made_before_or_after(reproduced, tmp_path):
+    root, out = reproduced[0], shutil.copytree(reproduced[0] / "out", tmp_path / "out")
+    assert "l2, δθ 0.038, floor 0.07, κ cap none" in (out / "report.html").read_text()
+    qemspeech.sweep(root / "voices", results_dir=out, **QUICK | {"delta_mu": [0]}, noise=["linf"])
+    assert "No setting with a finite cost" in (out / "report.html").read_text()
+
+
+def test_the_demo_says_it_is_synthetic_and_spares_real_results(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("qemspeech.experiment.demo.SEEDS", 1)
+    monkeypatch.setattr("qemspeech.experiment.demo.write_corpus", partial(write_corpus, speakers=4, seconds=1.5))
     (tmp_path / "results").mkdir()
     (tmp_path / "results" / "report.html").write_text("real")
     result = run("demo", "--results-dir", "results")

@@ -74,8 +74,8 @@ def test_the_choice_ignores_the_test_clips_and_new_data_is_not_taken_from_old_ce
 
 def test_a_killed_sweep_resumes_to_the_same_result(voices, tmp_path, command):
     def sweep(folder):
-        grid = ["--delta-mu", "1,4", "--delta-mu", 16, "--noise", "l2,linf", "--seeds", 2, "--components", 4]
-        grid += ["--n-init", 1]
+        grid = ["--delta-mu", "1,4", "--delta-mu", 16, "--noise", "l2,linf", "--seeds", 2, "--components", 2]
+        grid += ["--n-init", 1, "--max-iter", 4]
         return command("sweep", "--data-dir", voices, "--results-dir", tmp_path / folder, *grid, "--jobs", 2)
 
     def cells():
@@ -92,11 +92,3 @@ def test_a_killed_sweep_resumes_to_the_same_result(voices, tmp_path, command):
         subprocess.run(sweep(folder), check=True, capture_output=True)
     assert saved.items() <= cells().items()
     assert (tmp_path / "killed" / "sweep.csv").read_text() == (tmp_path / "whole" / "sweep.csv").read_text()
-
-
-def test_the_report_takes_in_a_sweep_made_before_or_after(voices, tmp_path):
-    qemspeech.sweep(voices, results_dir=tmp_path, **QUICK, delta_mu=[0, 0.25], noise=["l2"], kappa_max=[None, 50])
-    qemspeech.reproduce(voices, results_dir=tmp_path, seeds=1, jobs=1)
-    assert "l2, δθ 0.038, floor 0.07, κ cap none" in (tmp_path / "report.html").read_text()
-    qemspeech.sweep(voices, results_dir=tmp_path, **QUICK, delta_mu=[0], noise=["linf"])
-    assert "No setting with a finite cost" in (tmp_path / "report.html").read_text()

@@ -67,7 +67,8 @@ def test_voices_are_added_once_and_can_be_cleared(crowd, voices, tmp_path):
 
 
 @pytest.mark.parametrize(("high", "low"), [(8, 2), (2, 8), (9, 5), (0, 20), (12, 12)])
-def test_copies_even_out_high_and_low_voices(high, low):
+def test_copies_even_out_high_and_low_voices(high, low, monkeypatch):
+    monkeypatch.setattr("qemspeech.speakers.robust.copies.FEWEST_VOICES", 20)
     registers = np.log([210] * high + [110] * low)
     copies = [registers[at] + 4 * np.log(warp) for at, warp in copies_for(registers)]
     everyone = np.concatenate([registers, copies])

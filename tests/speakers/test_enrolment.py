@@ -42,7 +42,8 @@ def test_enrolling_and_removing_equal_training_and_need_no_other_audio(own_voice
 
 def test_enrolments_at_once_lose_no_one(voices, tmp_path, command):
     names = ["synthetic01", "synthetic02", "synthetic03"]
-    processes = [subprocess.Popen(command("enroll", name, voices / "train" / name), cwd=tmp_path) for name in names]
+    clips = {name: voices / "train" / name / "00.wav" for name in names}
+    processes = [subprocess.Popen(command("enroll", name, clips[name]), cwd=tmp_path) for name in names]
     assert [process.wait() for process in processes] == [0, 0, 0]
     assert qemspeech.load_model(tmp_path / "results/model.npz").names == names
 

@@ -30,10 +30,9 @@ def as_estimator(model, fit):
 
 
 @pytest.mark.parametrize("preset", ["paper", "robust"])
-def test_a_seed_gives_the_same_model_whatever_the_jobs(voices, tmp_path, command, preset):
+def test_a_seed_gives_the_same_model_whatever_the_jobs(voices, tmp_path, run, preset):
     def means(*words):
-        train = command("train", "--data-dir", voices, "--preset", preset, "--components", 8, *words)
-        subprocess.run(train, cwd=tmp_path, check=True, capture_output=True)
+        assert run("train", "--data-dir", voices, "--preset", preset, "--components", 8, *words).exit_code == 0
         with np.load(tmp_path / "results" / "model.npz") as members:
             return members["means"].tobytes()
 
