@@ -1,5 +1,6 @@
 """Where work runs: threads, processes, or a Dask cluster. The result is the same on each."""
 
+import gc
 import os
 import signal
 import sys
@@ -92,12 +93,28 @@ def _in_forks(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Ite
     count = min(count, len(work))
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _inherit, (os.getpid(), task, work))
     try:
-        yield from pool.map(_run_inherited, range(len(work)), chunksize=min(1 + len(work) // (16 * count), 16))
+        with _collection_paused():  # until the children have frozen what they inherit
+            results = pool.map(_run_inherited, range(len(work)), chunksize=min(1 + len(work) // (16 * count), 16))
+        yield from results
     finally:
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def _collection_paused() -> Iterator[None]:
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _inherit(parent: int, task: Callable[[Any], Any], work: list[Any]) -> None:
+    # Freeing the parent's garbage can hang: an FFmpeg resampler waits for threads that a fork doesn't have.
+    gc.freeze()
+    gc.enable()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     _end_with(parent)
     _inherited[:] = task, work
