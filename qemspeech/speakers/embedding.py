@@ -1,0 +1,111 @@
+"""Recordings as vectors, for people's own clustering."""
+
+import warnings
+import zipfile
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.audio.decode import Source
+from qemspeech.corpus.loading import each_recording
+from qemspeech.errors import AudioError, ParameterError, QemSpeechWarning
+from qemspeech.files import PathLike, atomic_write, require_replaceable
+from qemspeech.parallel import workers
+from qemspeech.progress import progress
+from qemspeech.speakers.model import SpeakerModel
+from qemspeech.speakers.model_file import DEFAULT_MODEL
+from qemspeech.speakers.portraits import Portrait, background_for, portrait_of
+from qemspeech.speakers.robust.views import TELEPHONE, WIDE
+from qemspeech.speakers.robust.voiceprints import VoiceprintScorer
+
+
+@dataclass(frozen=True)
+class Embeddings:
+    """A row of `embeddings` for each of `files`, and a message for each file that couldn't be used."""
+
+    files: list[str]
+    embeddings: Array
+    errors: list[str]
+
+
+def embed(
+    paths: Source | Iterable[Source],
+    *,
+    output: PathLike | None = None,
+    model: SpeakerModel | PathLike = DEFAULT_MODEL,
+    jobs: int | None = None,
+) -> Embeddings:
+    """Turn each recording into a vector of fixed length, to be compared by cosine.
+
+    Vectors compare only within one background, and changing a model may fit its background anew.
+
+    Parameters
+    ----------
+    paths : recording or iterable of recordings
+        Each a file, a folder, a binary stream, bytes, or `(samples, rate)`.
+    output : path, optional
+        An .npz file to write, with the arrays `files` and `embeddings`.
+    model : path or loaded model
+        A robust one.
+    jobs : int, optional
+        How many workers; by default every core.
+
+    Returns
+    -------
+    Embeddings
+        `files`, `embeddings` with a unit row for each, and `errors` for the files that were left out.
+
+    Examples
+    --------
+    >>> vectors = qemspeech.embed("calls/", model="voices.npz").embeddings  # doctest: +SKIP
+    >>> cosines = vectors @ vectors.T  # doctest: +SKIP
+    """
+    if output is not None:
+        _require_output(output)
+    _, scorer = background_for(model, "embed", jobs)
+    files, voices, errors = [], [], []
+    with workers(jobs, pool="threads") as run:
+        for file, outcome in progress(each_recording(paths, partial(portrait_of, scorer), run), None, "Reading"):
+            if isinstance(outcome, AudioError):
+                errors.append(str(outcome))
+            else:
+                files.append(file)
+                voices.append(outcome)
+    if not voices:
+        raise AudioError("\n".join(["No recording could be used.", *errors]))
+    narrow = [file for file, voice in zip(files, voices, strict=True) if WIDE not in voice.vectors]
+    if 0 < len(narrow) < len(files):
+        warnings.warn(
+            f"{len(narrow)} of {len(files)} recordings, such as {narrow[0]}, are 8 kHz (narrowband) audio. Their "
+            "cosines with the others are lower than they should be, so cluster the two kinds apart.",
+            QemSpeechWarning,
+            stacklevel=2,
+        )
+    embeddings = np.array([_embedding(scorer, voice) for voice in voices])
+    if output is not None:
+        with atomic_write(output) as stream:
+            np.savez(stream, files=np.array(files), embeddings=embeddings)
+    return Embeddings(files, embeddings, errors)
+
+
+def _embedding(scorer: VoiceprintScorer, voice: Portrait) -> Array:
+    """The bands side by side, with zeros for one that the recording lacks. The wide band counts for most."""
+    sizes = [gallery.band.size for gallery in scorer.galleries]
+    parts = [weight * voice.vectors.get(band, np.zeros(sizes[band])) for band, weight in ((WIDE, 3), (TELEPHONE, 1))]
+    vector = np.concatenate(parts, dtype=np.float32)
+    return vector / np.linalg.norm(vector)
+
+
+def _require_output(output: PathLike) -> None:
+    """Only earlier vectors are replaced. Anything else may be a model, or a recording that `*` put in its place."""
+    require_replaceable(output)
+    if Path(output).is_file() and Path(output).stat().st_size:
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(output) as archive:
+            if "embeddings.npy" in archive.namelist():
+                return
+        raise ParameterError(f"{output} holds something other than vectors. Give --output a new .npz file.")
