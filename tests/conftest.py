@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import socket
 import sys
 import warnings
@@ -37,6 +38,7 @@ def size_robust_models(patch, fit, voices, scales, rounds):
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
     """Keeps tests away from the user's cache and mirror, and from each other's cores. Robust models are small."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a run started in the background ignores Ctrl-C
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         size_robust_models(patch, *SMALL)
         patch.setenv("QEMSPEECH_CACHE", str(tmp_path_factory.mktemp("cache")))

@@ -77,7 +77,7 @@ def test_sounds_get_no_name_and_awkward_files_the_right_one(corpora, readers_mod
 
 
 def test_single_words_can_be_trained_on(corpora, tmp_path):
-    result = qemspeech.train(corpora / "digits", model=tmp_path / "m", preset="robust")
+    result = qemspeech.train(corpora / "digits", model=tmp_path / "m", preset="robust", components=32)
     summary = qemspeech.evaluate(corpora / "digits", model=result.model, results_dir=None)
     assert not result.errors and summary["total"] == 300 and summary["accuracy"] >= 0.9
 

@@ -64,7 +64,7 @@ def test_the_report_is_self_contained_and_names_stay_text(reproduced):
     page = (root / "out" / "report.html").read_text()
     assert "<script" not in page and "href=" not in page and "synthetic" in page
     images = [base64.b64decode(data) for data in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)]
-    assert len(images) == page.count("src=") == 4
+    assert len(images) == page.count("src=") == 6
     assert any(HOSTILE[:20] in "".join(ElementTree.fromstring(image).itertext()) for image in images)
     assert "\n'=<script>" in (root / "out" / "matrices.csv").read_text()
 
