@@ -28,5 +28,8 @@ def test_the_public_surface_is_listed():
 
 def test_links_lead_somewhere():
     for path, text in PAGES.items():
-        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-            assert (path.parent / target).exists(), f"{path.name}: {target}"
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
+            page = path.parent / (target or path.name)
+            assert page.exists(), f"{path.name}: {target}"
+            headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8")) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
