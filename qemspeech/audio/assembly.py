@@ -100,7 +100,8 @@ def _resampler(rate: int) -> Any:
 def _falls_off_at_4k(samples: Array) -> bool:
     """Finds 8 kHz speech that was saved at a higher rate."""
     frames = samples[: len(samples) // 128 * 128].reshape(-1, 128)
-    power = np.abs(np.fft.rfft(frames[:: max(1, len(frames) // 60)] * _PROBE_WINDOW, norm="ortho")) ** 2
+    frames = frames[:: max(1, len(frames) // 60)]
+    power = np.abs(np.fft.rfft(frames * _PROBE_WINDOW, norm="ortho")) ** 2
     below, above = power[:, 20:27].mean(), power[:, 37:48].mean()  # a gentle resampler leaks up to 4.5 kHz
-    only_rounding = above < DITHER_POWER * np.square(_PROBE_WINDOW).mean()
+    only_rounding = above < DITHER_POWER * np.square(_PROBE_WINDOW).mean() and not (frames * 32768 % 1).any()
     return bool(above < (QUIET_FALL if only_rounding else NARROW_FALL) * below)

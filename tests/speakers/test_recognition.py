@@ -48,6 +48,7 @@ def test_a_pipe_is_read(clip, robust_model, command, words):
     assert result.stdout.startswith(b"<stdin>: synthetic02")
 
 
+@pytest.mark.filterwarnings("error:.*narrowband")
 @pytest.mark.parametrize("form", ["digital silence.wav", "dc offset.wav", "very quiet.wav"])
 @pytest.mark.parametrize("preset", ["paper", "robust"])
 def test_silence_an_offset_or_a_low_level_change_nothing(clip, preset, form, request, tmp_path):
