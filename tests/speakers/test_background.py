@@ -6,7 +6,7 @@ import pytest
 import qemspeech
 from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.errors import ModelError, ParameterError, QemSpeechWarning
-from qemspeech.speakers.robust.copies import copies_for
+from qemspeech.speakers.robust.copies import FEWEST_VOICES, copies_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
 
@@ -68,7 +68,7 @@ def test_voices_are_added_once_and_can_be_cleared(crowd, voices, tmp_path):
 
 @pytest.mark.parametrize(("high", "low"), [(8, 2), (2, 8), (9, 5), (0, 20), (12, 12)])
 def test_copies_even_out_high_and_low_voices(high, low, monkeypatch):
-    monkeypatch.setattr("qemspeech.speakers.robust.copies.FEWEST_VOICES", 20)
+    monkeypatch.setattr("qemspeech.speakers.robust.copies.FEWEST_VOICES", FEWEST_VOICES)  # as before any shrinking
     registers = np.log([210] * high + [110] * low)
     copies = [registers[at] + 4 * np.log(warp) for at, warp in copies_for(registers)]
     everyone = np.concatenate([registers, copies])
