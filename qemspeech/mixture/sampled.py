@@ -93,7 +93,8 @@ class SampledStepper(Stepper):
         def distort(block: Block, logits: Array) -> Array:
             rng = np.random.default_rng([seed, block.start])  # the same on whichever worker
             errors = gaussians.form_errors(logits, block.norms, error=error, failure=FAILURE, rng=rng)
-            return logits + errors + shifts.astype(logits.dtype)
+            errors += shifts.astype(logits.dtype)
+            return np.add(errors, logits, out=errors)
 
         return distort
 

@@ -44,8 +44,12 @@ def steps_for(error: ArrayLike) -> Array:
     318
     """
     require_positive("error", error)
-    wanted = np.minimum(error, COARSEST_ERROR, dtype=float)
-    return 2 * np.ceil(np.pi * (1 + np.sqrt(1 + 4 * wanted)) / (4 * wanted))
+    return even_steps(np.minimum(error, COARSEST_ERROR, dtype=float))
+
+
+def even_steps(error: Array) -> Array:
+    """`steps_for`, of errors that are known to be usable."""
+    return 2 * np.ceil((np.pi / 2) * (0.5 + np.sqrt(0.25 + error)) / error)
 
 
 @cache
@@ -112,15 +116,7 @@ def estimate_amplitude(
     if not np.all((m >= 1) & (m == np.floor(m))) or repeats < 1 or repeats % 2 == 0:
         raise ParameterError("steps must be a whole number from 1, and repeats an odd one.")
     shape, m = a.shape, m.ravel()
-    peak = np.arcsin(np.sqrt(a.ravel())) * (m / np.pi)
-
-    # Away from the folds of sin² the median outcome is the outcome at the median quantile: one draw.
-    values = _outcome(peak, m, _median_quantiles(repeats, peak.size, rng))
-    folded = np.flatnonzero(np.minimum(peak, m / 2 - peak) < FOLD_MARGIN * math.sqrt(repeats))
-    if repeats > 1 and folded.size:
-        quantiles = rng.random(folded.size * repeats)
-        runs = _outcome(peak[folded].repeat(repeats), m[folded].repeat(repeats), quantiles)
-        values[folded] = np.sort(runs.reshape(-1, repeats))[:, repeats // 2]
+    values = np.sin(median_outcomes(np.arcsin(np.sqrt(a.ravel())) * (m / np.pi), m, repeats, rng) * (np.pi / m)) ** 2
     return Estimate(values.reshape(shape), int(m.max(initial=0)) * repeats)
 
 
@@ -163,23 +159,41 @@ def estimate_norm(
     return Estimate(bound * np.sqrt(squared.value), squared.queries)
 
 
+def median_outcomes(peak: Array, steps: Array, repeats: int, rng: np.random.Generator) -> Array:
+    """The outcome y of the run whose sin²(πy/M) is the median. Each `peak` is M·asin(√a)/π, and M its `steps`."""
+    folded = np.flatnonzero(np.minimum(peak, steps / 2 - peak) < FOLD_MARGIN * math.sqrt(repeats))
+    if repeats > 1 and folded.size == peak.size:
+        return _median_of_runs(peak, steps, repeats, rng)
+    # Away from the folds of sin² the median outcome is the outcome at the median quantile: one draw.
+    outcomes = _outcome(peak, _median_quantiles(repeats, peak.size, rng))
+    if repeats > 1 and folded.size:
+        outcomes[folded] = _median_of_runs(peak[folded], steps[folded], repeats, rng)
+    return outcomes
+
+
+def _median_of_runs(peak: Array, steps: Array, repeats: int, rng: np.random.Generator) -> Array:
+    runs, period = _outcome(peak.repeat(repeats), rng.random(peak.size * repeats)).reshape(-1, repeats), steps[:, None]
+    # Folded into [0, M/2], outcomes are in the order of their values.
+    return np.sort(np.abs(runs - period * np.rint(runs / period)))[:, repeats // 2]
+
+
 def _median_quantiles(repeats: int, size: int, rng: np.random.Generator) -> Array:
     """Medians of `repeats` uniform draws. Ulrich's method for a symmetric beta is several times as fast as NumPy's."""
     if repeats == 1:
         return rng.random(size)
     radius, turn = rng.random((2, size), np.float32)
-    return 0.5 + 0.5 * np.sqrt(1 - radius ** (2 / repeats)) * np.cos(2 * np.pi * turn)
+    return 0.5 + 0.5 * np.sqrt(1 - np.exp(2 / repeats * np.log(1 - radius))) * np.cos(2 * np.pi * turn)
 
 
-def _outcome(peak: Array, steps: Array, quantile: Array) -> Array:
-    """sin²(πy/M) at the given quantile of the unwrapped y. A table settles the draws that aren't close calls."""
+def _outcome(peak: Array, quantile: Array) -> Array:
+    """The given quantile of the unwrapped y. A table settles the draws that aren't close calls."""
     y = np.floor(peak)
-    lead = quantile - _shares_up_to_peak()[((peak - y) * TABLE_CELLS).astype(np.intp)]
+    lead = quantile - _shares_up_to_peak().take(((peak - y) * TABLE_CELLS).astype(np.intp))
     y += lead >= 0
     unsure = np.flatnonzero((np.abs(lead) < 2 / TABLE_CELLS) | (np.abs(quantile - 0.5) > 0.5 - FAR_TAIL))
     if unsure.size:
         y[unsure] = _unwrapped(peak[unsure], quantile[unsure].astype(float))
-    return np.sin(y * (np.pi / steps)) ** 2
+    return y
 
 
 @cache
@@ -201,6 +215,8 @@ def _unwrapped(peak: Array, quantile: Array) -> Array:
     far = np.flatnonzero(
         (quantile < up_to_below - mass / fraction**2) | (quantile > up_to_below + mass / (1 - fraction) ** 2)
     )
+    if not far.size:
+        return y
     rightward = right[far]
     gap = np.where(rightward, 1 - fraction[far], fraction[far])
     tail = np.maximum(np.where(rightward, 1 - quantile[far], quantile[far]), 1e-18) / mass[far]

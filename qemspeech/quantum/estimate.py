@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
 
 def require_positive(name: str, value: ArrayLike) -> None:
-    if not np.all(np.isfinite(value) & np.greater(value, 0)):
+    if not (0 < value < np.inf if isinstance(value, float) else np.all(np.isfinite(value) & np.greater(value, 0))):
         raise ParameterError(f"{name} must be positive and finite, got {value!r}.")
 
 

@@ -6,20 +6,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qemspeech.arrays import Array
-from qemspeech.quantum.amplitude import estimate_amplitude, repeats_for, steps_for
+from qemspeech.errors import ParameterError
+from qemspeech.quantum.amplitude import even_steps, median_outcomes, repeats_for
 from qemspeech.quantum.estimate import Estimate, spectrum, usable_error
 
 
-def hadamard_test(
+def hadamard_errors(
     values: Array, bounds: Array, *, error: float, failure: float = 0.01, rng: np.random.Generator
 ) -> Estimate:
-    """Inner products `values`, of size at most `bounds`, each to absolute `error`."""
-    error = usable_error(error)
+    """What measuring adds to inner products `values` (n,) of size at most `bounds`: at most `error` each."""
+    error, repeats = usable_error(error), repeats_for(failure)
     bounds = np.maximum(bounds, error)
-    probability = np.clip(0.5 + values / (2 * bounds), 0, 1)
-    steps = steps_for(error / (2 * bounds))
-    measured = estimate_amplitude(probability, steps=steps, repeats=repeats_for(failure), rng=rng)
-    return Estimate((2 * measured.value - 1) * bounds, measured.queries)
+    # The test succeeds with probability (1 + overlap)/2 = sin²θ, and the overlap is read back as −cos 2θ.
+    overlaps, steps = (values / bounds).clip(-1, 1), even_steps(error / 2 / bounds)
+    peak = steps * (0.25 + np.arcsin(overlaps) * (0.5 / np.pi))
+    # Working from how far θ is missed keeps the sines' arguments small, which makes them quick.
+    misses = (median_outcomes(peak, steps, repeats, rng) - peak) * np.pi / steps
+    sines = np.sin(misses)
+    slopes = np.sqrt(1 - np.square(overlaps)) * np.cos(misses) - overlaps * sines
+    return Estimate(2 * bounds * sines * slopes, int(steps.max(initial=0)) * repeats)
 
 
 def estimate_quadratic_form(
@@ -62,5 +67,8 @@ def estimate_quadratic_form(
     values, axes = spectrum(matrix)
     values = 1 / values if inverse else values
     squares = (np.asarray(vectors, dtype=float) @ axes) ** 2
-    bounds = squares.sum(axis=-1) * values.max()
-    return hadamard_test(squares @ values, bounds, error=error, failure=failure, rng=rng)
+    forms, bounds = squares @ values, squares.sum(axis=-1) * values.max()
+    if not np.isfinite(bounds).all():
+        raise ParameterError("The vectors must be finite, and small enough to square.")
+    errors, queries = hadamard_errors(forms.ravel(), bounds.ravel(), error=error, failure=failure, rng=rng)
+    return Estimate(forms + errors.reshape(forms.shape), queries)

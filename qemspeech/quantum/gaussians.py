@@ -13,7 +13,7 @@ from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.quantum.amplitude import estimate_amplitude, repeats_for, steps_for
 from qemspeech.quantum.estimate import Estimate, spectrum, usable_error
-from qemspeech.quantum.forms import hadamard_test
+from qemspeech.quantum.forms import hadamard_errors
 from qemspeech.quantum.logdet import log_dets
 
 # An exponent this far under its row's largest has a share below 5e-5, so no error is drawn for it.
@@ -38,9 +38,13 @@ class Gaussians:
         """log(weight × density) of each component at its own mean."""
         return self.log_weights - (self.log_dets + self.eigenvalues.shape[1] * math.log(2 * math.pi)) / 2
 
-    def form_bounds(self, row_norms: Array | float) -> Array:
-        """Limits (k, n) on (v − μ)ᵀΣ⁻¹(v − μ) for rows of these norms."""
-        return (self.mean_norms[:, None] + row_norms) ** 2 / self.eigenvalues.min(axis=1, keepdims=True)
+    @cached_property
+    def _largest_precisions(self) -> Array:
+        return 1 / self.eigenvalues.min(axis=1)
+
+    def form_bounds(self, row_norms: Array | float, components: Array | slice = slice(None)) -> Array:
+        """Limits on (v − μ)ᵀΣ⁻¹(v − μ) of these `components`, each for a row of its norm."""
+        return np.square(self.mean_norms[components] + row_norms) * self._largest_precisions[components]
 
     def log_det_errors(self, *, error: float, failure: float, rng: np.random.Generator) -> Estimate:
         """What estimated log-determinants add to each component's exponents (k,): at most half of `error`."""
@@ -55,10 +59,11 @@ class Gaussians:
         # A failed test can miss by several times its error.
         gap = min(NEGLIGIBLE_GAP + 10 * error, float(np.finfo(exponents.dtype).max) / 2)
         drawn = np.flatnonzero(exponents >= exponents.max(axis=0) - gap)
-        forms = 2 * (self.peaks[:, None] - exponents).take(drawn)
-        bounds = self.form_bounds(row_norms).take(drawn)
-        measured = hadamard_test(forms, bounds, error=error, failure=failure / len(exponents), rng=rng)
-        errors.put(drawn, (forms - measured.value) / 2)
+        k, n = exponents.shape
+        components = drawn // n
+        forms = 2 * (self.peaks[components] - exponents.take(drawn))
+        bounds = self.form_bounds(row_norms[drawn - n * components], components)
+        errors.ravel()[drawn] = -0.5 * hadamard_errors(forms, bounds, error=error, failure=failure / k, rng=rng).value
         return errors
 
     def steps_for_a_row(self, largest_norm: float, *, error: float, failure: float) -> int:
@@ -70,7 +75,7 @@ class Gaussians:
         self, mean: float, largest_norm: float, *, error: float, failure: float, rng: np.random.Generator
     ) -> Estimate:
         """Amplitude estimation of a `mean` of log p(v), which is first mapped from its known range onto [0, 1]."""
-        low = float((self.peaks - self.form_bounds(largest_norm)[:, 0] / 2).max())
+        low = float((self.peaks - self.form_bounds(largest_norm) / 2).max())
         span = max(float(np.logaddexp.reduce(self.peaks)) - low, error)
         share = min(max((mean - low) / span, 0), 1)
         measured = estimate_amplitude(share, steps=steps_for(error / span), repeats=repeats_for(failure), rng=rng)

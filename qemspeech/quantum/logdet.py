@@ -84,7 +84,8 @@ def chebyshev_log(x: Array, low: Array, error: float) -> tuple[Array, Array]:
     degree = np.maximum(np.ceil(np.log(-error * np.expm1(log_ratio) / 2) / log_ratio), 1)
     log_z = log_ratio + 2j * np.arcsin(np.sqrt((x - low) / (1 - low)))
     first = degree + 1
-    integral = -1 / np.expm1(log_z[..., None] - _NODES / first[..., None]) @ _NODE_WEIGHTS
+    decays = np.expm1(-_NODES / first[..., None])
+    integral = -1 / (np.expm1(log_z)[..., None] * (1 + decays) + decays) @ _NODE_WEIGHTS
     return np.log(x) + 2 * (np.exp(first * log_z) * integral).real / first, degree
 
 

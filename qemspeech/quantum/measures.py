@@ -11,6 +11,7 @@ from qemspeech.errors import ParameterError
 
 P_STEPS = 10  # μ tries p = 0, 0.1 … 1
 BLOCK_ROWS = 4096
+MAX_LANCZOS_STEPS = 100
 
 
 class MatrixMeasures:
@@ -86,17 +87,20 @@ class MatrixMeasures:
         return min(float(np.linalg.norm(self._squared_norms)), mixed) / self._outer_spectral_norm()
 
     def _outer_spectral_norm(self) -> float:
-        """‖V′‖₂ by power iteration on X ↦ Σ (vᵀXv)·vvᵀ, which is V′ᵀV′ acting on a d × d matrix."""
+        """‖V′‖₂ by the Lanczos method on X ↦ Σ (vᵀXv)·vvᵀ, which is V′ᵀV′ acting on a d × d matrix."""
         tolerance = 1e-5 if self.rows.dtype == np.float32 else 1e-12
-        image, previous = self._gram, 0.0
-        for _ in range(1000):
-            direction = (image / np.linalg.norm(image)).astype(self.rows.dtype)
-            image = np.zeros_like(image)
-            for block in self._blocks:
-                image += (block.T * np.vecdot(block @ direction, block)) @ block
-            eigenvalue = float(np.linalg.norm(image))
-            if eigenvalue - previous <= tolerance * eigenvalue:
+        basis, images, previous = [self._gram.ravel() / np.linalg.norm(self._gram)], [], 0.0
+        for _ in range(MAX_LANCZOS_STEPS):
+            direction = basis[-1].reshape(self._gram.shape).astype(self.rows.dtype)
+            parts = ((block.T * np.vecdot(block @ direction, block)) @ block for block in self._blocks)
+            images.append(sum(parts, np.zeros_like(self._gram)).ravel())
+            span = np.array(basis)
+            eigenvalue, rest = float(np.linalg.eigvalsh(span @ np.transpose(images))[-1]), images[-1]
+            for _ in range(2):  # the second pass takes out what rounding left of the first
+                rest = rest - span @ rest @ span
+            if min(eigenvalue - previous, math.sqrt(rest @ rest)) <= tolerance * eigenvalue:
                 break
+            basis.append(rest / np.linalg.norm(rest))
             previous = eigenvalue
         return math.sqrt(eigenvalue)
 

@@ -85,7 +85,8 @@ def _measure(vectors: Array, shot_factor: int, error: float, rng: np.random.Gene
     frequencies = _counts(vectors**2, shots, rng) / shots
     magnitudes = np.sqrt(frequencies)
     # Interfering the state with its measured magnitudes reveals the signs.
-    interference = np.concatenate([vectors + magnitudes, vectors - magnitudes], axis=-1) ** 2
+    opposed = np.square(vectors - magnitudes).sum(axis=-1, keepdims=True)  # these outcomes aren't read one by one
+    interference = np.concatenate([np.square(vectors + magnitudes), opposed], axis=-1)
     agreeing = _counts(interference, shots, rng)[..., :d]
     return Estimate(np.where(agreeing > 0.4 * frequencies * shots, magnitudes, -magnitudes), 2 * shots)
 

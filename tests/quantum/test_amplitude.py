@@ -101,9 +101,8 @@ def test_bad_arguments_are_refused(bad):
 
 def test_the_table_changes_no_outcome():
     rng = np.random.default_rng(4)
-    peak, quantile, steps = rng.uniform(400, 500, 10 * TRIALS), rng.random(10 * TRIALS), np.array(10_000)
-    exact = np.sin(amplitude._unwrapped(peak, quantile) * np.pi / steps) ** 2
-    np.testing.assert_allclose(amplitude._outcome(peak, steps, quantile), exact, atol=1e-9)
+    peak, quantile = rng.uniform(400, 500, 10 * TRIALS), rng.random(10 * TRIALS)
+    np.testing.assert_array_equal(amplitude._outcome(peak, quantile), amplitude._unwrapped(peak, quantile))
 
 
 @pytest.mark.parametrize("repeats", [3, 23])

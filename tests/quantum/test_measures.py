@@ -38,6 +38,13 @@ def test_the_measures_equal_their_definitions(seed, n, d, sparse):
     assert quantum.mu_of_outer_products(matrix) == pytest.approx(mu_by_definition(outer), rel=1e-3)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_outer_products_norm_is_right_when_its_largest_singular_values_are_close(dtype):
+    matrix = (np.eye(6)[np.arange(60) % 6] * np.linspace(1, 1.02, 6)).astype(dtype)
+    outer = np.einsum("ni,nj->nij", matrix, matrix, dtype=float).reshape(60, -1)
+    assert quantum.mu_of_outer_products(matrix) == pytest.approx(mu_by_definition(outer), rel=1e-4)
+
+
 def test_kappa_leaves_out_zero_singular_values():
     assert quantum.kappa(np.diag([4.0, 1e-6, 0])) == pytest.approx(4e6)
 
