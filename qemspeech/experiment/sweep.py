@@ -24,7 +24,7 @@ AXES = ("noise", "delta_theta", "sigma_floor", "kappa_max", "delta_mu", "rows")
 DELTA_RANGE = (1e-50, 1e50)  # within it, costs and the axes of the figures stay finite
 CELL_FOLDER = "sweep-cells"
 
-Plan: TypeAlias = dict[Settings, int]  # how many seeds each gets
+Plan: TypeAlias = dict[Settings, range]  # the seeds that each gets
 Results: TypeAlias = dict[Settings, list[CellResult]]  # a result for each seed
 
 
@@ -53,8 +53,8 @@ def sweep(
     data_dir, results_dir, jobs, scheduler
         As for `reproduce`.
     delta_mu : list of float, optional
-        The values to try. The default doubles from 0.25 to 64. Past the break it runs one seed, and it stops
-        once accuracy has halved.
+        The values to try. The default doubles from 0.25 to 64. A setting that is known to be broken gets one
+        seed, and the doubling stops once accuracy has halved.
     delta_theta, sigma_floor, kappa_max : lists
         The values to try. A `kappa_max` of None is no cap.
     noise : list of str
@@ -89,20 +89,21 @@ def sweep(
     with workers(jobs, scheduler, pool="processes") as run:
 
         def train(plan: Plan, label: str, validated: bool = True) -> Results:
-            cells = [Cell(each.with_options(seed=seed), validated) for each in plan for seed in range(plan[each])]
+            cells = [Cell(each.with_options(seed=seed), validated) for each in plan for seed in plan[each]]
             done = iter(run_cells(cells, protocol, folder / CELL_FOLDER, run, label))
-            return {each: list(itertools.islice(done, count)) for each, count in plan.items()}
+            return {each: list(itertools.islice(done, len(plan[each]))) for each in plan}
 
-        (reference,) = train({base.with_options(**CLASSICAL): seeds}, "Classical EM").values()
+        (reference,) = train({base.with_options(**CLASSICAL): range(seeds)}, "Classical EM").values()
         classical = over_seeds(reference)
         least, half = classical.validation_accuracy - max_loss - 1e-12, classical.validation_accuracy / 2
-        grid = {each: seeds for line in lines for each in line}
+        grid = {each: range(seeds) for line in lines for each in line}
         results = _until_halved(lines, seeds, least, half, train) if delta_mu is None else train(grid, "Cells")
         settings = {each: over_seeds(results[each]) for each in grid if each in results}
         chosen = None
         if best := cheapest(list(settings.values()), least, seeds):
             winner = next(each for each, setting in settings.items() if setting is best)
-            chosen = Chosen(**vars(best), retrained=score(train({winner: seeds}, "The chosen setting", False)[winner]))
+            retrained = train({winner: range(seeds)}, "The chosen setting", False)[winner]
+            chosen = Chosen(**vars(best), retrained=score(retrained))
 
     summary = Sweep(
         seeds=seeds,
@@ -162,18 +163,25 @@ def _deltas(name: str, values: Iterable[float]) -> list[float]:
 def _until_halved(
     lines: list[list[Settings]], seeds: int, least: float, half: float, train: Callable[[Plan, str], Results]
 ) -> Results:
-    """Advance all lines together. A δμ line's cells past its break are the slowest, so they get one seed.
+    """Advance all lines together. A δμ line ends once its accuracy is under `half`.
 
-    It ends once its accuracy is under `half`.
+    Its broken settings are the slowest, so one that is known to be broken gets only the first seed.
     """
     results: Results = {}
+
+    def worst(settings: list[Settings]) -> float:
+        tried = [each for each in settings if each in results and each.fit.noise != "subsample"]
+        return min((over_seeds(results[each]).validation_accuracy for each in tried), default=1)
+
+    def may_hold(line: list[Settings], at: int) -> bool:
+        """Whether `line[at]` would keep the accuracy if its other seeds made no mistake."""
+        return worst(line[:at]) >= least and (worst([line[at]]) + seeds - 1) / seeds >= least
+
     rounds = max(map(len, lines))
     for at in range(rounds):
-        plan: Plan = {}
-        for line in lines:
-            done = [over_seeds(results[each]).validation_accuracy for each in line[:at] if each in results]
-            worst = 1 if line[0].fit.noise == "subsample" else min(done, default=1)
-            if at < len(line) and worst >= half:
-                plan[line[at]] = seeds if worst >= least else 1
-        results |= train(plan, f"Round {at + 1} of at most {rounds}")
+        label = f"Round {at + 1} of at most {rounds}"
+        going = [line for line in lines if at < len(line) and worst(line[:at]) >= half]
+        results |= train({line[at]: range(1) for line in going}, f"{label}, first seed")
+        others = train({line[at]: range(1, seeds) for line in going if may_hold(line, at)}, f"{label}, other seeds")
+        results |= {each: results[each] + cells for each, cells in others.items()}
     return results

@@ -25,7 +25,18 @@ def test_the_default_grid_stops_where_accuracy_halves(voices, tmp_path):
     summary = qemspeech.sweep(voices, results_dir=tmp_path, noise=["truncated"], **QUICK)
     assert summary["settings"][-1]["delta_mu"] == summary["breaks"][0]["halves_at"] < 64
     breaks_at = summary["breaks"][0]["breaks_at"]
-    assert all(each["seeds"] == (2 if each["delta_mu"] <= breaks_at else 1) for each in summary["settings"])
+    least = summary["classical"]["validation_accuracy"] - summary["max_loss"]
+    for each in summary["settings"]:
+        hopeless = each["seeds"] == 1 and (each["validation_accuracy"] + 1) / 2 < least
+        assert each["seeds"] == (1 if each["delta_mu"] > breaks_at or hopeless else 2)
+
+
+def test_skipping_seeds_leaves_the_break_and_the_choice_as_they_are(voices, tmp_path):
+    short = qemspeech.sweep(voices, results_dir=tmp_path, noise=["truncated"], **QUICK)
+    tried = [each["delta_mu"] for each in short["settings"]]
+    full = qemspeech.sweep(voices, results_dir=tmp_path, noise=["truncated"], delta_mu=tried, **QUICK)
+    assert short["settings"][-1]["seeds"] == 1 and full["settings"][-1]["seeds"] == 2
+    assert (short["chosen"], short["breaks"][0]["breaks_at"]) == (full["chosen"], full["breaks"][0]["breaks_at"])
 
 
 def test_it_chooses_by_counted_cost_where_there_is_one(voices, tmp_path):
