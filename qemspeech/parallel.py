@@ -10,11 +10,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from qemspeech.errors import ParameterError, QemSpeechError
 
@@ -161,5 +161,11 @@ def _reuse_memory() -> None:
 
 def _on_one_thread(task: Callable[[Any], T], item: Any) -> T:
     _reuse_memory()
-    with threadpool_limits(1, "blas"):
+    with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
         return task(item)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding the libraries takes as long as a small task, and only an import of more `modules` adds one."""
+    return ThreadpoolController()

@@ -123,8 +123,7 @@ def label_with_pieces(settings: Settings, fits: Sequence[Fit], trials: Trials) -
     """A clip's remainder after its last whole piece counts only towards the clip, unless it is the whole clip."""
     scorer, labels = LikelihoodScorer(settings, fits), Labels([], [])
     for _, clip in trials:
-        parts = [clip.features[at : at + PIECE_FRAMES] for at in range(0, len(clip.features), PIECE_FRAMES)]
-        sums = np.array([len(part) * scorer.log_likelihoods(part) for part in parts])
+        sums = scorer.totals_by_piece(clip.features, PIECE_FRAMES)
         whole_pieces = max(len(clip.features) // PIECE_FRAMES, 1)
         labels.clips.append(fits[int(sums.sum(axis=0).argmax())].name)
         labels.pieces.append([fits[best].name for best in sums[:whole_pieces].argmax(axis=1)])

@@ -29,8 +29,9 @@ def truncated_normal(limit: float, shape: tuple[int, ...], rng: np.random.Genera
 def _propose(limit: float, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Draws, and which of them to reject."""
     if limit < 1.25:  # where uniform proposals are accepted more often than normal ones
-        proposed = rng.uniform(-limit, limit, count)
-        return proposed, rng.random(count) >= np.exp(-0.5 * proposed * proposed)
+        uniform = rng.random(2 * count)
+        proposed = 2 * limit * uniform[:count] - limit
+        return proposed, uniform[count:] >= np.exp(-0.5 * proposed * proposed)
     proposed = rng.standard_normal(count)
     return proposed, np.abs(proposed) >= limit
 
@@ -42,9 +43,9 @@ def jitter(vectors: Array, bound: float, rng: np.random.Generator) -> Array:
 
 def onto_simplex(vectors: Array, floor: float) -> Array:
     """The nearest points (..., k) that sum to 1 with no entry under `floor`."""
-    k = vectors.shape[-1]
-    descending = np.sort(vectors - floor)[..., ::-1]
-    shifts = (descending.cumsum(axis=-1) - (1 - k * floor)) / np.arange(1, k + 1)
+    k, rising = vectors.shape[-1], vectors - floor
+    rising.sort()
+    shifts = (np.add.accumulate(rising[..., ::-1], axis=-1) - (1 - k * floor)) / np.arange(1.0, k + 1)
     return np.maximum(vectors - shifts.max(axis=-1, keepdims=True), floor)
 
 

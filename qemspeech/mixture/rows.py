@@ -26,13 +26,18 @@ class Block:
     x: Any
     weights: Array | None
     start: int
-    _remembered: dict[Hashable, Any] = field(default_factory=dict)
+    _of_rows: dict[Hashable, Any] = field(default_factory=dict)
+    _of_weighted_rows: dict[Hashable, Any] = field(default_factory=dict)
 
-    def remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """The result of `compute`, which is called once for each key while the block lives."""
-        if key not in self._remembered:
-            self._remembered[key] = compute()
-        return self._remembered[key]
+    def remembered(self, key: Hashable, compute: Callable[[], T], *, weighted: bool = False) -> T:
+        """The result of `compute`, which is called once for each key. It is `weighted` if it reads the weights."""
+        results = self._of_weighted_rows if weighted else self._of_rows
+        if key not in results:
+            results[key] = compute()
+        return results[key]
+
+    def reweighted(self, weights: Array) -> Block:
+        return Block(self.x, weights, self.start, self._of_rows)
 
     @cached_property
     def norms(self) -> Array:
@@ -114,8 +119,10 @@ class Rows:
         return Rows(_in_memory(self.x[indices]), None if self.weights is None else self.weights[indices])
 
     def reweighted(self, weights: Array) -> Rows:
-        """The same rows in memory, under other weights."""
-        return Rows(_in_memory(self.x), weights)
+        """The same rows in memory, under other weights. They keep their encodings."""
+        rows = Rows(_in_memory(self.x), weights)
+        rows._kept = [block.reweighted(weights[block.start - self.start :][:BLOCK_ROWS]) for block in self._kept]
+        return rows
 
     @property
     def usable(self) -> int:

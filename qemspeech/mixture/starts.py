@@ -28,12 +28,20 @@ def drawn_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Mixture
 
 def from_shares(problem: Problem, shares: Callable[[slice], Array]) -> Mixture:
     """The model that an M step makes of responsibilities: `shares(span)` is (k, n) for that span of the rows."""
-    return constrained(problem.family, m_step(problem, _sums(problem, shares)))
+    return from_sums(problem, _sums(problem, shares))
 
 
 def from_labels(problem: Problem, labels: Array) -> Mixture:
     """The model with each row in the component of its label."""
-    return from_shares(problem, lambda span: labels[span] == np.arange(problem.options.components)[:, None])
+    return from_sums(problem, _sums_by_label(problem, labels))
+
+
+def from_sums(problem: Problem, sums: Sums) -> Mixture:
+    return constrained(problem.family, m_step(problem, sums))
+
+
+def _sums_by_label(problem: Problem, labels: Array) -> Sums:
+    return _sums(problem, lambda span: labels[span] == np.arange(problem.options.components)[:, None])
 
 
 def _sums(problem: Problem, shares: Callable[[slice], Array]) -> Sums:
@@ -64,9 +72,12 @@ class Starts:
             "q-means": lambda: self._kmeans(self.problem.options.delta_mu),
         }[self.problem.options.init]()
 
-    def _kmeans(self, delta: float = 0.0) -> Mixture:
+    def kmeans_clusters(self, delta: float = 0.0) -> Sums:
         centres = lloyd(self.points, plus_plus(self.points, self.k, self.rng), self.rng, delta)
-        return self._from_labels(self.points.nearest(centres))
+        return _sums_by_label(self.problem, self.points.nearest(centres))
+
+    def _kmeans(self, delta: float = 0.0) -> Mixture:
+        return from_sums(self.problem, self.kmeans_clusters(delta))
 
     def _plus_plus(self) -> Mixture:
         return self._from_labels(self.points.nearest(plus_plus(self.points, self.k, self.rng)))

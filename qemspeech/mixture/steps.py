@@ -74,7 +74,7 @@ def e_step(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | N
     def of_block(block: Block) -> Statistics:
         shares, shared = _log_joints(kernel, block, distort)
         total = shared + _weighted_total(block, softmax_in_place(shares))
-        # Weights may be of any size, so they multiply in float64.
+        # A user's weights may be of any size, so they are float64, and so is this product.
         return Statistics(kernel.sums(block, shares if block.weights is None else shares * block.weights), total)
 
     return rows.total(of_block)

@@ -50,11 +50,13 @@ class SubsampleStepper(Stepper):
 def drawn(rows: Rows, size: int, rng: np.random.Generator) -> Rows:
     """`size` rows, drawn in proportion to their weights, that together weigh as much as all of `rows`."""
     each = rows.weight / size
+    # Unweighted rows get weights of a moderate size, which needn't widen float32 responsibilities.
+    dtype = rows.dtype if rows.weights is None else float
     if rows.n <= size:
         shares = np.full(rows.n, 1 / rows.n) if rows.weights is None else rows.weights / rows.weight
-        return rows.reweighted(each * rng.multinomial(size, shares))
+        return rows.reweighted((each * rng.multinomial(size, shares)).astype(dtype))
     if rows.weights is None:
         indices = rng.integers(rows.n, size=size)
     else:
         indices = rows.running_weights.searchsorted(rng.random(size) * rows.running_weights[-1], "right")
-    return Rows(rows.take(np.sort(indices)).x, np.full(size, each))
+    return Rows(rows.take(np.sort(indices)).x, np.full(size, each, dtype))

@@ -13,6 +13,7 @@ from qemspeech.mixture.fit import gaussian_problem
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.starts import drawn_starts
+from qemspeech.mixture.steps import e_step
 from tests.helpers import CLASSICAL, blobs, start
 
 pytestmark = pytest.mark.filterwarnings(
@@ -43,6 +44,20 @@ def test_many_rows_give_the_exact_fit(kind, estimate):
     exact, drawn = QEMGaussianMixture(**shared, **CLASSICAL), QEMGaussianMixture(**shared, **SUBSAMPLE, rows=10**9)
     np.testing.assert_allclose(drawn.fit(x).covariances_, exact.fit(x).covariances_, atol=0.005)
     assert drawn.converged_ and 0 < drawn.history_["mean_error"].max() < 0.005
+
+
+@pytest.mark.parametrize("kind", COVARIANCES)
+def test_reweighted_rows_remember_nothing_of_the_old_weights(kind):
+    rng = np.random.default_rng(0)
+    x, weights = rng.normal(size=(5000, 3)), rng.integers(4, size=5000).astype(float)
+    problem = gaussian_problem(Rows(x), covariance_named(kind), FitOptions(components=2))
+    mixture = next(drawn_starts(problem, rng))
+    e_step(problem.rows, problem.family, mixture)
+    kept, fresh = (
+        e_step(rows, problem.family, mixture) for rows in (problem.rows.reweighted(weights), Rows(x, weights))
+    )
+    assert kept.log_likelihood == fresh.log_likelihood
+    np.testing.assert_array_equal(kept.sums.scatter, fresh.sums.scatter)
 
 
 @pytest.mark.parametrize("n", [5000, 50_000])

@@ -185,12 +185,14 @@ class TiedKernel(GaussianKernel):
             weighted = columns if block.weights is None else columns * np.sqrt(block.weights)
             return weighted @ weighted.T
 
-        return block.remembered(("gram", self.family.encoding), multiply)
+        return block.remembered(("gram", self.family.encoding), multiply, weighted=True)
 
 
 def diagonal_moments(family: Gaussian, block: Block, shares: Array, dtype: Any, inexact: Array = NONE) -> Moments:
     """Moments by one product in `dtype`, except for the `inexact` components and any whose variance cancels."""
-    sums, d = (family.encoded(block, dtype) @ shares.T).T.astype(float, order="C"), len(family.centre)
+    encoded, d = family.encoded(block, dtype), len(family.centre)
+    # Each is the order that BLAS does faster for its type.
+    sums = shares @ encoded.T if dtype == np.float64 else (encoded @ shares.T).T.astype(float, order="C")
     counts, first, second = sums[:, -1], sums[:, :d], sums[:, d:-1]
     offsets = _divided(first, counts)
     moments = Moments(counts, offsets + family.centre, second - first * offsets)
@@ -211,7 +213,7 @@ def exact_moments(family: Gaussian, block: Block, shares: Array) -> Moments:
 
 def _mended(family: Gaussian, block: Block, shares: Array, moments: Moments, lost: Array, inexact: Array) -> Moments:
     if inexact.size or lost.any():
-        for j in np.union1d(np.flatnonzero(lost.any(axis=1)), inexact):
+        for j in {*lost.nonzero()[0].tolist(), *inexact.tolist()}:
             moments.counts[j], moments.means[j], moments.scatter[j] = _own_moments(family, block, shares[j])
     return moments
 

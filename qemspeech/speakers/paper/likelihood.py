@@ -1,7 +1,7 @@
 """The paper preset: one mixture for each speaker, and labels by maximum likelihood."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,15 +38,19 @@ class LikelihoodScorer:
 
     def log_likelihoods(self, features: Array) -> Array:
         """The mean over the frames, for each speaker."""
-        pieces = np.array_split(features, -(-len(features) // BLOCK_FRAMES))
-        return np.sum([self._of_block(piece) for piece in pieces], axis=0) / len(features)
+        return np.sum([block.sum(axis=1, dtype=float) for block in self._by_frame(features)], axis=0) / len(features)
 
-    def _of_block(self, features: Array) -> Array:
-        encoded, totals = self._family.encode(features, self._dtype), []
-        for stack in self._stacks:
-            _, by_frame = exponentiate_in_place(stack(encoded).reshape(self._k, -1))
-            totals.append(by_frame.reshape(-1, len(features)).sum(axis=1, dtype=float))
-        return np.concatenate(totals)
+    def totals_by_piece(self, features: Array, frames: int) -> Array:
+        """(pieces, speakers): the log-likelihood of each stretch of so many `frames`, and then of any remainder."""
+        by_frame = np.hstack(list(self._by_frame(features)))
+        return np.add.reduceat(by_frame, np.arange(0, len(features), frames), axis=1, dtype=float).T
+
+    def _by_frame(self, features: Array) -> Iterator[Array]:
+        """Log-likelihoods (speakers, frames), a block of frames at a time."""
+        for block in np.array_split(features, -(-len(features) // BLOCK_FRAMES)):
+            encoded = self._family.encode(block, self._dtype)
+            stacks = [exponentiate_in_place(stack(encoded).reshape(self._k, -1))[1] for stack in self._stacks]
+            yield np.concatenate(stacks).reshape(-1, len(block))
 
     def scores(self, clip: Clip) -> Array:
         return _scores(self.log_likelihoods(clip.features), clip.features)
