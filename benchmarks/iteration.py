@@ -129,7 +129,7 @@ def covariance_table(rounds: int) -> Table:
 
 
 @click.command()
-@click.option("--rounds", default=5)
+@click.option("--rounds", default=15)
 def main(rounds: int) -> None:
     print(machine(), end="\n\n")
     print(covariance_table(rounds).markdown())

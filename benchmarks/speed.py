@@ -131,7 +131,7 @@ def main(data_dir: str, rounds: int) -> None:
     iterations = [[name, duration(value), f"{seconds['scikit-learn'] / value:.1f}×"] for name, value in seconds.items()]
     print(Table(["work", "baseline", "ours", "speed-up", "check"], rows).markdown())
     print(Table([f"one iteration, n = {len(frames)}, float32", "time", "speed-up"], iterations).markdown())
-    print(covariance_table(rounds).markdown())
+    print(covariance_table(3 * rounds).markdown())
     print(start_up.markdown())
 
 

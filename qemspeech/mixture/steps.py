@@ -10,6 +10,7 @@ import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
+from qemspeech.mixture.exp import exp_in_place
 from qemspeech.mixture.families.family import Family, Kernel
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block, Rows, dense
@@ -55,7 +56,7 @@ def exponentiate_in_place(logits: Array) -> tuple[Array, Array]:
         logits -= peak
         floor = np.full_like(peak, least)  # NumPy's maximum is twice as fast against a row as against a scalar
     np.maximum(logits, floor, out=logits)
-    np.exp(logits, out=logits)
+    exp_in_place(logits)
     total = logits.sum(axis=0)
     return total, np.log(total) + peak
 
