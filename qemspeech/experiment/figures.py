@@ -157,7 +157,7 @@ def _draw(axes: Axes, x: list[float], y: list[float], hollow: list[int], colour:
 
 
 def _finish_accuracy(axes: Axes, sweep: Sweep, classical: float) -> None:
-    seeds = "; hollow points have one seed" if _partial(sweep.settings, sweep) else ""
+    seeds = "; hollow points have fewer seeds" if _partial(sweep.settings, sweep) else ""
     axes.axhline(classical, color="black", linestyle=":", label=f"classical EM, {classical:.1%}")
     axes.set_title(f"all trained on four fifths of the training clips{seeds}", loc="left", fontsize=9)
     axes.set_ylim(0, 1.03)

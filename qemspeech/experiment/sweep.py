@@ -53,8 +53,8 @@ def sweep(
     data_dir, results_dir, jobs, scheduler
         As for `reproduce`.
     delta_mu : list of float, optional
-        The values to try. The default doubles from 0.25 to 64. A setting that is known to be broken gets one
-        seed, and the doubling stops once accuracy has halved.
+        The values to try. The default doubles from 0.25 to 64. A setting gets no more seeds once it is known
+        to be broken, and the doubling stops once accuracy has halved.
     delta_theta, sigma_floor, kappa_max : lists
         The values to try. A `kappa_max` of None is no cap.
     noise : list of str
@@ -165,7 +165,7 @@ def _until_halved(
 ) -> Results:
     """Advance all lines together. A δμ line ends once its accuracy is under `half`.
 
-    Its broken settings are the slowest, so one that is known to be broken gets only the first seed.
+    Its broken settings are the slowest, so they get only as many seeds as it takes to show that they are broken.
     """
     results: Results = {}
 
@@ -175,13 +175,15 @@ def _until_halved(
 
     def may_hold(line: list[Settings], at: int) -> bool:
         """Whether `line[at]` would keep the accuracy if its other seeds made no mistake."""
-        return worst(line[:at]) >= least and (worst([line[at]]) + seeds - 1) / seeds >= least
+        lost = (1 - worst([line[at]])) * len(results[line[at]]) / seeds
+        return worst(line[:at]) >= least and 1 - lost >= least
 
     rounds = max(map(len, lines))
     for at in range(rounds):
-        label = f"Round {at + 1} of at most {rounds}"
         going = [line for line in lines if at < len(line) and worst(line[:at]) >= half]
-        results |= train({line[at]: range(1) for line in going}, f"{label}, first seed")
-        others = train({line[at]: range(1, seeds) for line in going if may_hold(line, at)}, f"{label}, other seeds")
-        results |= {each: results[each] + cells for each, cells in others.items()}
+        for seed in range(seeds):
+            plan = {line[at]: range(seed, seed + 1) for line in going}
+            for each, cells in train(plan, f"Round {at + 1} of at most {rounds}, seed {seed}").items():
+                results.setdefault(each, []).extend(cells)
+            going = [line for line in going if may_hold(line, at)]
     return results

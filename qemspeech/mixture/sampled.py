@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import valid_weights
 from qemspeech.mixture.families.covariance import Full
+from qemspeech.mixture.families.family import Kernel
 from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.families.moments import Moments
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.stepping import Count, Distance, Stepper
-from qemspeech.mixture.steps import Distortion, Problem, e_step, log_likelihood, m_step, without_empties
+from qemspeech.mixture.steps import LogJoints, Problem, e_step, log_likelihood, m_step, without_empties
 from qemspeech.quantum.amplitude import estimate_amplitude, estimate_norm, repeats_for, steps_for
 from qemspeech.quantum.gaussians import Gaussians, exponent_error_for
 from qemspeech.quantum.tomography import l2_tomography, linf_tomography
@@ -47,7 +49,8 @@ class SampledStepper(Stepper):
 
     def visit(self, mixture: Mixture, *, last: bool = False) -> float:
         """Line 2 or step 5, the log-determinants; and step 4, the likelihood."""
-        exact, rows, error = super().visit(mixture, last=last), self.rows, self.likelihood_error
+        rows, error = self.rows, self.likelihood_error
+        exact = self._exact_pass(mixture, last, lambda kernel, block: _exact_log_joints(mixture, kernel, block).copy())
         if not math.isfinite(exact):
             return exact
         self.gaussians = self._describe(mixture)
@@ -58,7 +61,7 @@ class SampledStepper(Stepper):
             self.counts["log_det"] = Count(0, float(products))
         if error == 0:
             return exact
-        mean = log_likelihood(rows, self.family, mixture, self._distortion(error)) / rows.weight
+        mean = log_likelihood(rows, self.family, mixture, self._measured(mixture, error)) / rows.weight
         read = self.gaussians.read_log_likelihood(mean, rows.largest_norm, error=error, failure=FAILURE, rng=self.rng)
         self.counts["likelihood"] = Count(repeats_for(FAILURE), CALLS_A_STEP * read.queries * self._row_queries(error))
         return float(read.value) * rows.weight
@@ -87,16 +90,17 @@ class SampledStepper(Stepper):
             values = np.maximum(values, values[:, -1:] * np.finfo(float).eps)  # rounding can turn the least negative
         return Gaussians(mixture.log_weights, np.linalg.norm(mixture.components["means"], axis=1), values, axes)
 
-    def _distortion(self, error: float) -> Distortion:
+    def _measured(self, mixture: Mixture, error: float) -> LogJoints:
         gaussians, shifts, seed = self.gaussians, self.log_det_errors[:, None], int(self.rng.integers(2**63))
 
-        def distort(block: Block, logits: Array) -> Array:
-            rng = np.random.default_rng([seed, block.start])  # the same on whichever worker
-            errors = gaussians.form_errors(logits, block.norms, error=error, failure=FAILURE, rng=rng)
-            errors += shifts.astype(logits.dtype)
-            return np.add(errors, logits, out=errors)
+        def log_joints(kernel: Kernel, block: Block) -> Array:
+            rng = np.random.default_rng(seed + block.start)  # the same on whichever worker
+            exact = _exact_log_joints(mixture, kernel, block)
+            errors = gaussians.form_errors(exact, block.norms, error=error, failure=FAILURE, rng=rng)
+            errors += shifts.astype(exact.dtype)
+            return np.add(errors, exact, out=errors)
 
-        return distort
+        return log_joints
 
     def _row_queries(self, error: float) -> float:
         """The oracle calls that find a row's k exponents."""
@@ -106,14 +110,14 @@ class SampledStepper(Stepper):
 
     def _moments(self, mixture: Mixture) -> tuple[Moments, float]:
         """The moments under estimated responsibilities, and the oracle calls of one responsibility."""
-        sums, distort, queries, shared = self.sums, None, 0.0, self.family.covariance.is_shared
+        sums, measured, queries, shared = self.sums, None, 0.0, self.family.covariance.is_shared
         if self.exponent_error > 0:
-            distort, queries = self._distortion(self.exponent_error), self._row_queries(self.exponent_error)
+            measured, queries = self._measured(mixture, self.exponent_error), self._row_queries(self.exponent_error)
             self.counts["responsibility"] = Count(0, queries)
-        if distort or shared:
+        if measured or shared:
             # Each component's matrix is read out, even if they are then pooled.
             apart = replace(self.family, covariance=Full()) if shared else self.family
-            sums = e_step(self.rows, apart, mixture, distort).sums
+            sums = e_step(self.rows, apart, mixture, measured).sums
         moments = without_empties(sums)
         assert isinstance(moments, Moments)
         return moments, queries
@@ -142,6 +146,14 @@ class SampledStepper(Stepper):
             calls = shots + CALLS_A_STEP * steps
             self.counts[part] = Count(live.size * (shots + repeats_for(FAILURE)), live.size * calls * queries)
         return read.reshape(moments.shape)
+
+
+def _exact_log_joints(mixture: Mixture, kernel: Kernel, block: Block) -> Array:
+    """An iteration reads them three times, so the block keeps those of the latest `mixture`."""
+    latest: list[Any] = block.remembered("latest log-joints", lambda: [None, None])
+    if latest[0] is not mixture:
+        latest[:] = mixture, kernel.log_joints(block)
+    return latest[1]
 
 
 def _precision(settings: str, delta: float, divisor: float) -> float:

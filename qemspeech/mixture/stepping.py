@@ -9,7 +9,7 @@ import numpy as np
 from qemspeech.mixture.bounded import jitter, valid_weights
 from qemspeech.mixture.families.family import Family
 from qemspeech.mixture.state import Mixture, Sums
-from qemspeech.mixture.steps import Problem, e_step, log_likelihood, m_step
+from qemspeech.mixture.steps import LogJoints, Problem, e_step, log_likelihood, m_step
 
 
 class Distance(NamedTuple):
@@ -43,9 +43,12 @@ class Stepper:
 
     def visit(self, mixture: Mixture, *, last: bool = False) -> float:
         """The model's total log-likelihood."""
+        return self._exact_pass(mixture, last)
+
+    def _exact_pass(self, mixture: Mixture, last: bool, log_joints: LogJoints | None = None) -> float:
         if last:
-            return log_likelihood(self.rows, self.problem.family, mixture)
-        statistics = e_step(self.rows, self.problem.family, mixture)
+            return log_likelihood(self.rows, self.problem.family, mixture, log_joints)
+        statistics = e_step(self.rows, self.problem.family, mixture, log_joints)
         self.sums = statistics.sums
         return statistics.log_likelihood
 

@@ -21,7 +21,7 @@ LEAST_EXPONENT = {np.dtype(np.float32): -50.0, np.dtype(np.float64): -300.0}
 FAR = 1e100  # an entry whose square is still far from overflowing
 MAX_VARIANCE_FLOOR = 1e150
 
-Distortion: TypeAlias = Callable[[Block, Array], Array]
+LogJoints: TypeAlias = Callable[[Kernel, Block], Array]  # stands in for `Kernel.log_joints`
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,12 @@ def softmax_in_place(logits: Array) -> Array:
     return log_likelihoods
 
 
-def e_step(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | None = None) -> Statistics:
-    """The statistics of all rows. `distort` may change a block's log-joints first."""
+def e_step(rows: Rows, family: Family, mixture: Mixture, log_joints: LogJoints | None = None) -> Statistics:
+    """The statistics of all rows."""
     kernel = family.kernel(mixture, rows.dtype)
 
     def of_block(block: Block) -> Statistics:
-        shares, shared = _log_joints(kernel, block, distort)
+        shares, shared = _log_joints(kernel, block, log_joints)
         total = shared + _weighted_total(block, softmax_in_place(shares))
         # A user's weights may be of any size, so they are float64, and so is this product.
         return Statistics(kernel.sums(block, shares if block.weights is None else shares * block.weights), total)
@@ -81,20 +81,20 @@ def e_step(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | N
     return rows.total(of_block)
 
 
-def log_likelihood(rows: Rows, family: Family, mixture: Mixture, distort: Distortion | None = None) -> float:
+def log_likelihood(rows: Rows, family: Family, mixture: Mixture, log_joints: LogJoints | None = None) -> float:
     """The total that `e_step` finds, for half the work."""
     kernel = family.kernel(mixture, rows.dtype)
 
     def of_block(block: Block) -> float:
-        logits, shared = _log_joints(kernel, block, distort)
+        logits, shared = _log_joints(kernel, block, log_joints)
         return shared + _weighted_total(block, exponentiate_in_place(logits)[1])
 
     return rows.total(of_block)
 
 
-def _log_joints(kernel: Kernel, block: Block, distort: Distortion | None) -> tuple[Array, float]:
+def _log_joints(kernel: Kernel, block: Block, log_joints: LogJoints | None) -> tuple[Array, float]:
     """Log-joints (k, n), and the total of any term that all components share and that they leave out."""
-    return kernel.relative_log_joints(block) if distort is None else (distort(block, kernel.log_joints(block)), 0.0)
+    return kernel.relative_log_joints(block) if log_joints is None else (log_joints(kernel, block), 0.0)
 
 
 def _weighted_total(block: Block, values: Array) -> float:

@@ -23,6 +23,7 @@ SUCCESS = 8 / math.pi**2
 FOLD_MARGIN = 500
 TABLE_CELLS = 4096
 FAR_TAIL = 0.11  # whatever f is, less than this lies beyond the two nearest outcomes on either side
+FEW_VALUES = 100
 
 
 def steps_for(error: ArrayLike) -> Array:
@@ -110,10 +111,12 @@ def estimate_amplitude(
     >>> round(float(estimate.value), 2), estimate.queries
     (0.3, 11000)
     """
-    a, m = np.broadcast_arrays(np.asarray(probability, dtype=float), np.asarray(steps, dtype=float))
-    if not np.all((a >= 0) & (a <= 1)):
+    a, m = np.asarray(probability, dtype=float), np.asarray(steps, dtype=float)
+    if a.shape != m.shape:
+        a, m = a + np.zeros(m.shape), m + np.zeros(a.shape)
+    if not (a.min(initial=0) >= 0 and a.max(initial=1) <= 1):
         raise ParameterError("Amplitude estimation takes probabilities between 0 and 1.")
-    if not np.all((m >= 1) & (m == np.floor(m))) or repeats < 1 or repeats % 2 == 0:
+    if (m != np.floor(np.maximum(m, 1))).any() or repeats < 1 or repeats % 2 == 0:
         raise ParameterError("steps must be a whole number from 1, and repeats an odd one.")
     shape, m = a.shape, m.ravel()
     values = np.sin(median_outcomes(np.arcsin(np.sqrt(a.ravel())) * (m / np.pi), m, repeats, rng) * (np.pi / m)) ** 2
@@ -161,7 +164,7 @@ def estimate_norm(
 
 def median_outcomes(peak: Array, steps: Array, repeats: int, rng: np.random.Generator) -> Array:
     """The outcome y of the run whose sin²(πy/M) is the median. Each `peak` is M·asin(√a)/π, and M its `steps`."""
-    folded = np.flatnonzero(np.minimum(peak, steps / 2 - peak) < FOLD_MARGIN * math.sqrt(repeats))
+    folded = (np.minimum(peak, steps / 2 - peak) < FOLD_MARGIN * math.sqrt(repeats)).nonzero()[0]
     if repeats > 1 and folded.size == peak.size:
         return _median_of_runs(peak, steps, repeats, rng)
     # Away from the folds of sin² the median outcome is the outcome at the median quantile: one draw.
@@ -190,7 +193,7 @@ def _outcome(peak: Array, quantile: Array) -> Array:
     y = np.floor(peak)
     lead = quantile - _shares_up_to_peak().take(((peak - y) * TABLE_CELLS).astype(np.intp))
     y += lead >= 0
-    unsure = np.flatnonzero((np.abs(lead) < 2 / TABLE_CELLS) | (np.abs(quantile - 0.5) > 0.5 - FAR_TAIL))
+    unsure = ((np.abs(lead) < 2 / TABLE_CELLS) | (np.abs(quantile - 0.5) > 0.5 - FAR_TAIL)).nonzero()[0]
     if unsure.size:
         y[unsure] = _unwrapped(peak[unsure], quantile[unsure].astype(float))
     return y
@@ -206,7 +209,7 @@ def _shares_up_to_peak() -> Array:
 def _unwrapped(peak: Array, quantile: Array) -> Array:
     """The given quantile of y."""
     below = np.floor(peak)
-    fraction = np.clip(peak - below, 1e-12, 1 - 1e-12)
+    fraction = np.minimum(np.maximum(peak - below, 1e-12), 1 - 1e-12)
     mass = (np.sin(np.pi * np.minimum(fraction, 1 - fraction)) / np.pi) ** 2
     # P(y ≤ below − m) = mass·ψ₁(m + fraction), and the right tail mirrors it.
     up_to_below = mass * trigamma(fraction)
@@ -228,7 +231,11 @@ def _unwrapped(peak: Array, quantile: Array) -> Array:
 
 
 def trigamma(x: Array) -> Array:
-    """ψ₁(x) to 1e-8. SciPy's polygamma alone takes longer than the rest of a sampled EM step."""
+    """ψ₁(x) to 1e-8. SciPy's is the quicker for a few values, and ten times as slow for thousands."""
+    if x.size <= FEW_VALUES:
+        from scipy.special import zeta
+
+        return zeta(2, x)
     z = 1 / (x + 4)
     zz = z * z
     series = z * (1 + z / 2 + zz * (1 / 6 - zz * (1 / 30 - zz * (1 / 42 - zz * (1 / 30 - zz / 15)))))

@@ -10,6 +10,8 @@ from qemspeech.errors import ParameterError
 from qemspeech.quantum.amplitude import even_steps, median_outcomes, repeats_for
 from qemspeech.quantum.estimate import Estimate, spectrum, usable_error
 
+SMALL_ANGLE = 1e-3  # up to here, an angle is its own sine to six digits
+
 
 def hadamard_errors(
     values: Array, bounds: Array, *, error: float, failure: float = 0.01, rng: np.random.Generator
@@ -20,11 +22,11 @@ def hadamard_errors(
     # The test succeeds with probability (1 + overlap)/2 = sin²θ, and the overlap is read back as −cos 2θ.
     overlaps, steps = (values / bounds).clip(-1, 1), even_steps(error / 2 / bounds)
     peak = steps * (0.25 + np.arcsin(overlaps) * (0.5 / np.pi))
-    # Working from how far θ is missed keeps the sines' arguments small, which makes them quick.
-    misses = (median_outcomes(peak, steps, repeats, rng) - peak) * np.pi / steps
-    sines = np.sin(misses)
-    slopes = np.sqrt(1 - np.square(overlaps)) * np.cos(misses) - overlaps * sines
-    return Estimate(2 * bounds * sines * slopes, int(steps.max(initial=0)) * repeats)
+    turns = (median_outcomes(peak, steps, repeats, rng) - peak) * (2 * np.pi) / steps  # how far 2θ is missed
+    small = np.abs(turns).max(initial=0) < SMALL_ANGLE
+    sines, drops = (turns, 0.5 * turns * turns) if small else (np.sin(turns), 2 * np.sin(turns / 2) ** 2)
+    errors = bounds * (np.sqrt(1 - np.square(overlaps)) * sines - overlaps * drops)
+    return Estimate(errors, int(steps.max(initial=0)) * repeats)
 
 
 def estimate_quadratic_form(

@@ -64,13 +64,13 @@ def log_dets(
 
     # Half of the error goes to cutting the series, half to the probes.
     logarithms, degrees = chebyshev_log(scaled, lows, min(error / (2 * d), COARSEST_CUT))
-    probes = [_probes_for(d, -math.log(low), error / 2, failure) for low in lows[:, 0]]
+    probes = [_probes_for(d, -math.log(low), error / 2, failure) for low in lows[:, 0].tolist()]
     if axes is None:
         traces = logarithms.sum(axis=1)  # every ±1 probe of a diagonal matrix gives its trace
     else:
         matrices = (axes * logarithms[:, None, :]) @ axes.mT
         traces = np.array([_probed_trace(*each, rng) for each in zip(matrices, probes, strict=True)])
-    products = sum(count * int(degree) for count, degree in zip(probes, degrees[:, 0], strict=True))
+    products = sum(count * int(degree) for count, degree in zip(probes, degrees[:, 0].tolist(), strict=True))
     return Estimate(traces + d * np.log(scales[:, 0]), products)
 
 

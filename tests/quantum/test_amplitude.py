@@ -88,8 +88,9 @@ def test_norms_meet_their_relative_error():
     assert (errors > 0.02).mean() <= 0.01 and errors.mean() > 1e-3
 
 
-def test_trigamma_is_scipys():
-    x = np.geomspace(1e-6, 1e9, 500)
+@pytest.mark.parametrize("count", [20, 500])
+def test_trigamma_is_scipys(count):
+    x = np.geomspace(1e-6, 1e9, count)
     np.testing.assert_allclose(amplitude.trigamma(x), special.polygamma(1, x), rtol=1e-7)
 
 

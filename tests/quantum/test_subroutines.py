@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from qemspeech import quantum
-from qemspeech.quantum import logdet
+from qemspeech.quantum import forms, logdet
 
 
 def positive_definite(rng, d, low, high):
@@ -52,6 +52,18 @@ def test_quadratic_forms_meet_their_guarantee(inverse):
     errors = np.abs(fine.value - exact)
     assert (errors > 0.01).mean() <= 0.01 and errors.mean() > 1e-4
     assert fine.queries / coarse.queries == pytest.approx(10, rel=0.01)
+
+
+@pytest.mark.parametrize("error", [0.3, 1e-3, 1e-6])
+def test_a_hadamard_test_is_amplitude_estimation_of_its_success(error):
+    bounds = np.random.default_rng(0).uniform(2, 9, 3000)
+    values, steps = np.linspace(-1, 1, 3000) * bounds, quantum.steps_for(error / (2 * bounds))
+    success = quantum.estimate_amplitude(
+        0.5 + values / (2 * bounds), steps=steps, repeats=quantum.repeats_for(0.01), rng=np.random.default_rng(1)
+    )
+    errors = forms.hadamard_errors(values, bounds, error=error, failure=0.01, rng=np.random.default_rng(1))
+    np.testing.assert_allclose(errors.value, (2 * success.value - 1) * bounds - values, atol=1e-5 * error)
+    assert errors.queries == success.queries
 
 
 def test_responsibilities_meet_their_guarantee():
