@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from qemspeech.arrays import Array
+from qemspeech.mixture import tiles
 from qemspeech.mixture.families.densities import Bells, diagonal_density
 from qemspeech.mixture.families.family import Density, Kernel, LinearDensity
 from qemspeech.mixture.families.moments import Moments, two_pass
@@ -34,8 +35,6 @@ NEGLIGIBLE_SHARE = 1e-20  # of a component's largest
 MIN_GATHERED_COLUMNS, MAX_GATHERED_SHARE = 16, 0.2
 # Where `WidePairsKernel` is the faster, and up to which share of the rows it takes each component's own.
 MIN_WIDE_COLUMNS, MIN_WIDE_COMPONENTS, MAX_WIDE_GATHERED_SHARE = 32, 12, 0.6
-SMALL_PRODUCT = 10**6  # multiplications; up to here, OpenBLAS on AVX-512 needn't first copy the matrices
-MIN_TILE_ROWS = 8
 CACHED_VALUES = 2**15  # 256 kB of float64
 NONE = np.empty(0, int)
 
@@ -78,7 +77,8 @@ class DiagonalKernel(GaussianKernel):
     """One product with the columns [x, x², 1] for each half."""
 
     def _expanded(self, block: Block) -> Array:
-        return diagonal_density(self.bells, self.dtype)(self.family.encoded(block, self.dtype))
+        coefficients = diagonal_density(self.bells, self.dtype).coefficients
+        return tiles.by_columns(coefficients, self.family.encoded(block, self.dtype))
 
     def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments:
         return diagonal_moments(self.family, block, shares, self.dtype, inexact)
@@ -112,10 +112,10 @@ class PairsKernel(FullKernel):
     """One product with the columns [xᵢ·xⱼ, x, 1] for each half: less work than `FullKernel`, and more memory."""
 
     def _expanded(self, block: Block) -> Array:
-        return _tiled_product(self._pairs(block).T, self._coefficients)
+        return tiles.transposed_product(self._pairs(block).T, self._coefficients)
 
     def _products(self, block: Block, shares: Array) -> Array:
-        return _tiled_product(self._pairs(block), shares.T).take(_pair_numbers(block.x.shape[1] + 1), axis=1)
+        return tiles.transposed_product(self._pairs(block), shares.T).take(_pair_numbers(block.x.shape[1] + 1), axis=1)
 
     @cached_property
     def _coefficients(self) -> Array:
@@ -191,8 +191,7 @@ class TiedKernel(GaussianKernel):
 def diagonal_moments(family: Gaussian, block: Block, shares: Array, dtype: Any, inexact: Array = NONE) -> Moments:
     """Moments by one product in `dtype`, except for the `inexact` components and any whose variance cancels."""
     encoded, d = family.encoded(block, dtype), len(family.centre)
-    # Each is the order that BLAS does faster for its type.
-    sums = shares @ encoded.T if dtype == np.float64 else (encoded @ shares.T).T.astype(float, order="C")
+    sums = tiles.row_products(shares, encoded)
     counts, first, second = sums[:, -1], sums[:, :d], sums[:, d:-1]
     offsets = _divided(first, counts)
     moments = Moments(counts, offsets + family.centre, second - first * offsets)
@@ -251,16 +250,6 @@ def _paired(encoded: Array, order: Literal["C", "F"]) -> Array:
     for row, at in enumerate(_pair_numbers(size).diagonal()):
         np.multiply(encoded[row], encoded[row:], out=pairs[at : at + size - row])
     return pairs
-
-
-def _tiled_product(large: Array, narrow: Array) -> Array:
-    """(large @ narrow)ᵀ, a few rows of `large` at a time."""
-    narrow = np.ascontiguousarray(narrow, np.result_type(large, narrow))
-    rows = SMALL_PRODUCT // narrow.size // MIN_TILE_ROWS * MIN_TILE_ROWS or len(large)
-    product = np.empty((len(large), narrow.shape[1]), narrow.dtype)
-    for at in range(0, len(large), rows):
-        np.matmul(large[at : at + rows], narrow, out=product[at : at + rows])
-    return product.T.copy()
 
 
 def _divided(sums: Array, counts: Array) -> Array:
