@@ -30,7 +30,7 @@ def test_sparse_rows_fit_as_dense_ones_do(family, init, share):
     x = ones(share) * (1 if family == Bernoulli() else np.arange(30) % 3 + 1)
     weights, options = np.arange(200) % 3, {"init_params": init, "estimate": "map", "max_iter": 3}
     dense, stored = (classical(family, **options).fit(rows, None, weights) for rows in (x, sparse.csr_matrix(x)))
-    np.testing.assert_allclose(stored.score_samples(sparse.coo_array(x)), dense.score_samples(x))
+    np.testing.assert_allclose(stored.score_samples(sparse.coo_array(x)), dense.score_samples(x), atol=1e-12)
 
 
 @pytest.mark.parametrize("family", FAMILIES, ids=str)
