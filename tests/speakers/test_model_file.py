@@ -59,7 +59,7 @@ def test_released_models_still_score_the_same_and_take_new_speakers(preset, vers
     assert qemspeech.resources(path)["t_sigma"] > 0
     assert qemspeech.enroll("new", voices / "train/synthetic06", model=path).model.names == ["ann", "bob", "new"]
     before, after = load_for_change(folder / f"{preset}.npz"), load_for_change(path)
-    assert np.load(path)["format_version"] == 2 and len(after.background) == len(before.background)
+    assert np.load(path)["format_version"] == 3 and len(after.background) == len(before.background)
     for old, new in zip(before.speakers, after.speakers, strict=False):
         assert old.clips == new.clips
         np.testing.assert_array_equal(np.vstack(old.segments), np.vstack(new.segments))

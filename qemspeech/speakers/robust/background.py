@@ -19,9 +19,10 @@ from qemspeech.speakers.robust.halves import widened
 from qemspeech.speakers.robust.views import View
 from qemspeech.speakers.settings import Settings
 
-RELEVANCE = 4  # frames that a component needs before it has moved halfway to them
+# The frames that a component needs before it has moved halfway to them: of a piece, and of all of a voice's speech.
+RELEVANCE, VOICE_RELEVANCE = 4, 24
 NUISANCE_RANK = 60
-UNSHRUNK = 2e-3  # a direction with less than this share of one voice's variation is left almost alone
+UNSHRUNK = 5e-4  # a direction with less than this share of one voice's variation is left almost alone
 
 
 def unit(vectors: Array) -> Array:
@@ -42,30 +43,36 @@ class Lens:
         mixture = self.fit.mixture
         family = Gaussian(self.settings.covariance_type(), np.zeros(self.scaling.shape[1]), self.settings.fit)
         variances = family.covariance.variances(family.expanded(mixture.components))
-        means, weighting = mixture.components["means"], np.sqrt(variances.min() / variances)
+        means, weighting = mixture.components["means"], 1 / np.sqrt(variances)
         return family, family.density(mixture, np.float32), means.astype(np.float32), weighting.astype(np.float32)
 
     @property
     def size(self) -> int:
-        return self.fit.mixture.components["means"].size
+        return self.fit.mixture.components["means"].size * (1 + self.view.spreads)
 
     def statistics(self, energies: Array, warp: float = 1.0, blocks: int = 1) -> Array:
-        """(blocks, k, d + 1): each component's weighted sum of features, then its count, for equal parts in time."""
+        """(blocks, k, 2d + 1): each component's weighted sums of [x, x², 1], for equal parts in time."""
         family, density, *_ = self._parts
         features = (self.view.features(energies, warp) - self.scaling[0]) / self.scaling[1]
-        shares = density(family.encode(features, density.dtype))
-        counted = np.ones((len(features), features.shape[1] + 1), shares.dtype)
-        counted[:, :-1] = features
-        counted /= exponentiate_in_place(shares)[0][:, None]  # there are fewer of these than of the shares
+        powers = family.encode(features, density.dtype)
+        shares = density(powers)
+        if family.covariance.is_matrix:
+            powers = np.vstack([powers[:-1], np.square(powers[:-1]), powers[-1:]])
+        powers /= exponentiate_in_place(shares)[0]  # there are fewer of these than of the shares
         edges = np.arange(blocks + 1) * len(features) // blocks
-        parts = [shares[:, start:end] @ counted[start:end] for start, end in pairwise(edges)]
+        parts = [shares[:, start:end] @ powers[:, start:end].T for start, end in pairwise(edges)]
         return np.array(parts, np.float32)
 
-    def supervectors(self, statistics: Array) -> Array:
-        """For each block of `statistics`, the MAP shift of every mean in standard deviations, at unit length."""
+    def supervectors(self, statistics: Array, relevance: float = RELEVANCE) -> Array:
+        """For each block of `statistics`, the MAP shift of every mean and standard deviation, at unit length."""
         *_, means, weighting = self._parts
-        counts = statistics[..., -1:]
-        shifts = (statistics[..., :-1] - counts * means) * weighting / (counts + RELEVANCE)
+        sums, squares, counts = np.split(statistics, [means.shape[1], -1], axis=-1)
+        offsets, steadied = sums - counts * means, 1 / (counts + relevance)
+        shifts = offsets * weighting * steadied
+        if self.view.spreads:
+            scatter = np.maximum(squares - (sums + offsets) * means, 0) * np.square(weighting)
+            # The factor gives a change of spread the weight that it has in the divergence between two Gaussians.
+            shifts = np.concatenate([shifts, 2**0.5 * (np.sqrt((scatter + relevance) * steadied) - 1)], axis=-1)
         # Evening the components out keeps one odd sound from outweighing the rest.
         shifts /= np.sqrt(np.sqrt(np.vecdot(shifts, shifts)) + 1e-12)[..., None]
         return unit(shifts.reshape(len(shifts), -1))
@@ -100,6 +107,12 @@ class Band:
     def supervector(self, energies: Array, warp: float = 1.0) -> Array:
         """Of a few seconds of band energies."""
         return np.hstack([lens.supervectors(lens.statistics(energies, warp))[0] for lens in self.lenses])
+
+    def pooled_supervector(self, pieces: Sequence[Array], warp: float) -> Array:
+        """Of all of a voice's pieces of band energies, whose rare sounds add up."""
+        totals = (np.sum([lens.statistics(each, warp) for each in pieces], axis=0) for lens in self.lenses)
+        parts = zip(self.lenses, totals, strict=True)
+        return np.hstack([lens.supervectors(total, VOICE_RELEVANCE)[0] for lens, total in parts])
 
     def vectors(self, supervectors: Array) -> Array:
         """Supervectors as unit vectors, whose product is the mean over the views of their cosine."""

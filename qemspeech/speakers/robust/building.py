@@ -30,12 +30,12 @@ def build(draft: Draft, run: Mapper) -> SpeakerModel:
 
     model = _uncalibrated(draft, speakers, earlier, run)
     doubts = doubtful_clips(_scorer(model), changed, run)
-    if misplaced := [doubt for doubt in doubts if doubt.like is not None]:
+    if misplaced := [doubt for doubt in doubts if doubt.misplaced]:
         speakers = _set_aside(speakers, misplaced)
         model = _uncalibrated(draft, speakers, _if_settled(model, draft), run)
         # A speaker's good clips may have seemed odd only beside the misplaced one.
         again = doubtful_clips(_scorer(model), {at: speakers[at] for at in {each.speaker for each in doubts}}, run)
-        doubts = misplaced + [doubt._replace(like=None) for doubt in again]
+        doubts = misplaced + [doubt._replace(misplaced=False) for doubt in again]
 
     voices = _voices([*speakers, *draft.background])
     scorer, threshold = thresholds.calibrated(_scorer(model), Stage.of(draft.settings, voices), voices, run)
@@ -51,7 +51,7 @@ def _scorer(model: SpeakerModel) -> VoiceprintScorer:
 
 def _if_settled(model: SpeakerModel, draft: Draft) -> SpeakerModel | None:
     """`model`, if its background is to be kept."""
-    if not isinstance(model.scorer, VoiceprintScorer):
+    if not (isinstance(model.scorer, VoiceprintScorer) and model.scorer.is_current):
         return None
     voices = min(len(model.scorer.shaped_by), len(draft.speakers) + len(draft.background))
     return model if voices >= SETTLED_VOICES else None

@@ -20,10 +20,10 @@ from qemspeech.speakers.calibration import normalised
 from qemspeech.speakers.model import ClipRecord, Fit, Heard, Speaker
 from qemspeech.speakers.robust.background import unit
 from qemspeech.speakers.robust.kept import cut
-from qemspeech.speakers.robust.views import LINEAR, cepstral_basis
+from qemspeech.speakers.robust.views import LINEAR, MEL, cepstral_basis
 from qemspeech.speakers.settings import Settings
 
-MAX_DELTAS, MEL = 20, 700
+MAX_DELTAS = 20
 RELEVANCE = 8
 USUAL_SPREAD = 0.05
 

@@ -17,7 +17,7 @@ from qemspeech.speakers.calibration import spread_out
 from qemspeech.speakers.fitting import FitTask, run_fit, seed_for
 from qemspeech.speakers.robust.background import Band, Lens
 from qemspeech.speakers.robust.kept import PIECE_FRAMES, SENTENCE_FRAMES, cut, energies_of
-from qemspeech.speakers.robust.surroundings import CONDITIONS, Surroundings
+from qemspeech.speakers.robust.surroundings import CONDITIONS, ENROLLED_CONDITIONS, Surroundings
 from qemspeech.speakers.robust.views import VIEWS, View
 from qemspeech.speakers.settings import Settings
 
@@ -75,9 +75,9 @@ def fit_background(stage: Stage, voices: Sequence[Voice], run: Mapper) -> tuple[
     results, rng = list(over_voices(listen, voices, run, "Listening")), np.random.default_rng(stage.settings.seed)
     voiceprints = []
     for at, band in enumerate(bands):
-        means = np.array([each[at][0] for each in results])
-        bands[at] = band.fitted(means, np.vstack([each[at][1] for each in results]), rng, run)
-        voiceprints.append(bands[at].vectors(means).astype(np.float16))
+        pooled, means, deviations = zip(*(each[at] for each in results), strict=True)
+        bands[at] = band.fitted(np.array(means), np.vstack(deviations), rng, run)
+        voiceprints.append(bands[at].vectors(np.array(pooled)).astype(np.float16))
     return bands, voiceprints
 
 
@@ -125,28 +125,39 @@ def _fit_lens(task: tuple[View, Settings, list[tuple[list[Array], float]]]) -> L
     return Lens(view, settings, fit, scaling)
 
 
-def _listen(stage: Stage, bands: Sequence[Band], deviations: int, voice: Voice) -> list[tuple[Array, Array]]:
-    """For each band, the voice's mean supervector over all conditions, and how some of its pieces deviate.
+def _listen(stage: Stage, bands: Sequence[Band], deviations: int, voice: Voice) -> list[tuple[Array, Array, Array]]:
+    """For each band: the voice's pooled supervector, and the mean and deviations of some pieces in all conditions.
 
     A piece deviates from its own segment, not from the voice. Otherwise a clip under the wrong name would teach the
     background to overlook the difference between two people.
     """
-    surroundings, rng = stage.around(voice, "voiceprint")
+    surroundings, rng = stage.around(voice, "deviations")
     groups, results = voice.pieces(), []
-    for band, conditions in zip(bands, CONDITIONS, strict=True):
-        total, weight, offsets = np.float32(0), 0.0, []
-        for pieces in groups:
-            heard = [surroundings.apply(each, piece) for piece in pieces for each in conditions]
+    for band, conditions, pooled in zip(bands, CONDITIONS, _pooled(stage, bands, voice), strict=True):
+        means, offsets = [], list[Array]()
+        for at in rng.permutation(len(groups)):
+            heard = [surroundings.apply(each, piece) for piece in groups[at] for each in conditions]
             rows = np.array([band.supervector(energies, voice.warp) for energies in heard])
-            weights = np.sqrt(np.array([len(energies) for energies in heard], np.float32))
-            total, weight = total + weights @ rows, weight + float(weights.sum())
-            if deviations:
-                offsets += list(rows - rows.mean(axis=0))
-        chosen = [offsets[at] for at in rng.spawn(1)[0].permutation(len(offsets))[:deviations]]
-        results.append((np.asarray(total / weight), np.array(chosen, np.float16)))
+            means.append(rows.mean(axis=0))
+            offsets += list(rows - means[-1])
+            if len(offsets) >= deviations:
+                break
+        chosen = [offsets[at] for at in rng.permutation(len(offsets))[:deviations]]
+        results.append((pooled, np.mean(means, axis=0), np.array(chosen, np.float16)))
     return results
 
 
+def _pooled(stage: Stage, bands: Sequence[Band], voice: Voice) -> list[Array]:
+    surroundings, _ = stage.around(voice, "voiceprint")
+    pieces = [piece for group in voice.pieces() for piece in group]
+    return [
+        band.pooled_supervector(
+            [surroundings.apply(each, piece) for piece in pieces for each in conditions], voice.warp
+        )
+        for band, conditions in zip(bands, ENROLLED_CONDITIONS, strict=True)
+    ]
+
+
 def _voiceprint(stage: Stage, bands: Sequence[Band], voice: Voice) -> list[Array]:
-    results = _listen(stage, bands, 0, voice)
-    return [band.vectors(mean).astype(np.float16) for band, (mean, _) in zip(bands, results, strict=True)]
+    pairs = zip(bands, _pooled(stage, bands, voice), strict=True)
+    return [band.vectors(pooled).astype(np.float16) for band, pooled in pairs]

@@ -20,36 +20,54 @@ from qemspeech.speakers.robust.company import two_groups
 from qemspeech.speakers.robust.halves import widened
 from qemspeech.speakers.robust.kept import SENTENCE_FRAMES
 from qemspeech.speakers.robust.learning import over_voices
+from qemspeech.speakers.robust.thresholds import USUAL_SPREAD
 from qemspeech.speakers.robust.views import TELEPHONE, WIDE
 from qemspeech.speakers.robust.voiceprints import VoiceprintScorer, listen, scaled, standing
 
-# Cosines. Two voiceprints above the first are one voice; it rises with the voices, as look-alikes become likelier.
-SAME_VOICE, MORE_A_DOUBLING, MORE_IF_NARROW = 0.15, 0.023, 0.06
-# Between a clip and its speaker's other clips: at most this, and this share of what those others reach.
+# Scores. Two voiceprints above the first are one voice; it rises with the voices, as look-alikes become likelier.
+SAME_VOICE, MORE_A_DOUBLING, LESS_FOR_A_CLIP = 3.6, 0.55, 0.4
+LEAST_COSINE = 0.06  # among a handful of voices, two can stand out just by being unlike the rest
+RESEMBLES = 2.0  # enough to mention, but not to act on
+# Cosines between a clip and its speaker's other clips: at most this, and this share of what those others reach.
 UNLIKE, UNLIKE_SHARE, UNLIKE_OF_TWO = 0.08, 0.35, 0.04
-MISPLACED, MISPLACED_SCORE = 0.14, 3.0
+BELONGS = 0.14  # a clip as like them as this is never in doubt
 MOST_FRAMES = 1500  # of a clip that is judged
 MOST_REPORTED = 20
 
 
 class Doubt(NamedTuple):
-    """A clip unlike the rest of its speaker, by their places, and the speaker that it sounds `like` instead."""
+    """A clip unlike the rest of its speaker, and the speaker that it sounds `like` instead, all by their places.
+
+    It is `misplaced` if that is sure enough to set it aside.
+    """
 
     speaker: int
     clip: int
-    like: int | None
     likeness: float  # to the rest
+    like: int | None = None
+    misplaced: bool = False
+
+
+def _sure_score(voices: int) -> float:
+    return SAME_VOICE + MORE_A_DOUBLING * math.log2(max(voices / 8, 1))
+
+
+def _mutual_scores(voiceprints: Array, count: int) -> Array:
+    """How far each of the first `count` voiceprints stands out as each other one, by the mean of both ways."""
+    rows = widened(voiceprints)
+    cosines = (rows @ rows.T)[:count]
+    above, spread = standing(cosines, np.arange(count)[:, None] != np.arange(len(rows)))
+    scores = scaled(above, spread, np.maximum(np.median(spread), USUAL_SPREAD))[:, :count]
+    return np.where(cosines[:, :count] > LEAST_COSINE, (scores + scores.T) / 2, 0)
 
 
 def same_voices(voiceprints: Sequence[Array], narrowband: Array) -> Array:
     """For each voice, its own place, or that of an earlier voice that sounds the same."""
     count = len(narrowband)
-    wide = widened(voiceprints[WIDE][:count])
-    alike = wide @ wide.T
+    alike = _mutual_scores(voiceprints[WIDE], count)
     if narrowband.any():
-        narrow = widened(voiceprints[TELEPHONE][:count])
-        alike = np.where(narrowband | narrowband[:, None], narrow @ narrow.T - MORE_IF_NARROW, alike)
-    same_as, enough = np.arange(count), SAME_VOICE + MORE_A_DOUBLING * math.log2(max(count, 8))
+        alike = np.where(narrowband | narrowband[:, None], _mutual_scores(voiceprints[TELEPHONE], count), alike)
+    same_as, enough = np.arange(count), _sure_score(count)
     for later in np.flatnonzero(np.tril(alike > enough, -1).any(axis=1)):
         earlier = np.where(same_as[:later] == np.arange(later), alike[later, :later], 0)
         if earlier.max() > enough:
@@ -88,30 +106,36 @@ def _judge_in(scorer: VoiceprintScorer, band: int, place: int, clips: Mapping[in
     gallery, places = scorer.galleries[band], list(clips)
     vectors = np.array([listen(gallery.band, features).vector for features in clips.values()])
 
-    def sounds_like(vector: Array, likeness: float, candidates: Array) -> int | None:
+    sure = _sure_score(len(scorer.registers)) - LESS_FOR_A_CLIP
+
+    def sounds_like(vector: Array, likeness: float, candidates: Array) -> tuple[int | None, bool]:
         # The voiceprint that holds this speech would hide the speaker that it really is.
         cosines, cohort = gallery.cosines(vector), scorer.cohort & (np.arange(len(scorer.cohort)) != place)
         scores = np.where(candidates, scaled(*standing(cosines, cohort), gallery.usual)[: len(candidates)], -np.inf)
         best = int(scores.argmax())
-        return best if scores[best] >= MISPLACED_SCORE and cosines[best] > max(2 * likeness, MISPLACED) else None
+        if scores[best] < RESEMBLES or cosines[best] <= 2 * likeness:
+            return None, False
+        return best, bool(scores[best] >= sure)
 
     speakers = np.arange(len(scorer.narrowband))
     if groups := two_groups(vectors):
         # Several clips of someone else vouch for each other, so they are judged together.
         means = [unit(vectors[group].sum(axis=0)) for group in groups]
         between = float(means[0] @ means[1])
-        for group, mean in zip(groups, means, strict=True):
-            if (like := sounds_like(mean, between, speakers != place)) is not None:
-                return [Doubt(place, places[at], like, between) for at in group]
-        return [Doubt(place, places[at], None, between) for at in groups[0]]
+        findings = [sounds_like(mean, between, speakers != place) for mean in means]
+        odd = next((at for at, (_, misplaced) in enumerate(findings) if misplaced), 0)
+        return [Doubt(place, places[at], between, *findings[odd]) for at in groups[odd]]
 
     likeness, doubts = np.vecdot(vectors, unit(vectors.sum(axis=0) - vectors)), []
     unlike = min(UNLIKE, UNLIKE_SHARE * np.median(likeness)) if len(clips) > 2 else UNLIKE_OF_TWO
     for at, vector, own in zip(places, vectors, likeness.tolist(), strict=True):
-        if own < MISPLACED:
-            like = sounds_like(vector, own, scorer.same_as[speakers] != scorer.same_as[place])
-            if like is not None or own < max(unlike, UNLIKE_OF_TWO / 2):
-                doubts.append(Doubt(place, at, like, own))
+        if own < BELONGS:
+            # A stray clip can itself make two people seem one, so for an odd clip the speaker's twin counts too.
+            is_odd = own < max(unlike, UNLIKE_OF_TWO / 2)
+            people = speakers if is_odd else scorer.same_as[speakers]
+            like, misplaced = sounds_like(vector, own, people != people[place])
+            if misplaced or is_odd:
+                doubts.append(Doubt(place, at, own, like, misplaced))
     return doubts
 
 
@@ -124,31 +148,32 @@ def messages(
         for later, first in enumerate(same_as[: len(speakers)].tolist())
         if first != later and (first in changed or later in changed)
     ]
-    alike: dict[tuple[int, int | None], list[int]] = {}
-    for doubt in sorted(doubts, key=lambda doubt: doubt.like is None):
-        alike.setdefault((doubt.speaker, doubt.like), []).append(doubt.clip)
-    for (at, like), clips in alike.items():
-        found.append(_about_clips(speakers[at], clips, None if like is None else speakers[like]))
+    alike: dict[tuple[int, int | None, bool], list[int]] = {}
+    for doubt in sorted(doubts, key=lambda doubt: not doubt.misplaced):
+        alike.setdefault((doubt.speaker, doubt.like, doubt.misplaced), []).append(doubt.clip)
+    for (at, like, misplaced), clips in alike.items():
+        found.append(_about_clips(speakers[at], clips, None if like is None else speakers[like], misplaced))
     if len(found) > MOST_REPORTED:
         more = len(found) - MOST_REPORTED
         found[MOST_REPORTED:] = [f"{more} more clips or speakers are in doubt. Mend these, and they will be named."]
     return [printable(message) for message in found]
 
 
-def _about_clips(speaker: Speaker, places: Sequence[int], like: Speaker | None) -> str:
+def _about_clips(speaker: Speaker, places: Sequence[int], like: Speaker | None, misplaced: bool) -> str:
     every, one = speaker.labels, len(places) == 1
     labels = [every[at] for at in places]
     flags = [word for label in labels[:MAX_LISTED] for word in ("--clip", label)]
     remedy = f"`{shlex.join(['qemspeech', 'remove', speaker.name, *flags])}`"
-    if like is None:
-        unlike = "doesn't" if one else "don't"
+    is_, does_not, sounds = ("is", "doesn't", "sounds") if one else ("are", "don't", "sound")
+    if like and misplaced:
         return (
-            f"{listed(labels)} {unlike} sound like the other clips of {speaker.name}. That may be another day or "
-            f"microphone. If it is someone else: {remedy}."
+            f"{listed(labels)} {is_} enrolled as {speaker.name}, but {sounds} like {like.name}. That speech is set "
+            f"aside, and isn't part of the voiceprint. To take it out: {remedy}."
         )
+    hint = f", and {sounds} a little like {like.name}" if like else ""
     return (
-        f"{listed(labels)} {'is' if one else 'are'} enrolled as {speaker.name}, but {'sounds' if one else 'sound'} "
-        f"like {like.name}. That speech is set aside, and isn't part of the voiceprint. To take it out: {remedy}."
+        f"{listed(labels)} {does_not} sound like the other clips of {speaker.name}{hint}. That may be another day or "
+        f"microphone. If it is someone else: {remedy}."
     )
 
 

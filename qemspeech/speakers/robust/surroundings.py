@@ -18,6 +18,8 @@ CONDITIONS: tuple[tuple[tuple[str, ...], ...], ...] = (
     ((), ("day",), ("day",), ("day", "noise"), ("day", "room"), ("day", "babble"), ("day", "music")),
     (("telephone",), ("telephone",), ("day", "telephone"), ("day", "noise", "telephone")),
 )
+# A voiceprint is of the speech as it is: the shrunk directions deal with the rest, and mixing them in blurs the voice.
+ENROLLED_CONDITIONS: tuple[tuple[tuple[str, ...], ...], ...] = (((),), (("telephone",),) * 2)
 SNR_DB = (6, 20)
 REVERBERATION_SECONDS, TAIL_DB = (0.25, 0.8), (-2, 10)
 CODING_NOISE_DB = (10, 18)

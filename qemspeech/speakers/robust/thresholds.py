@@ -30,7 +30,7 @@ PASS_AS_THE_SAME = 0.02
 # True strangers score higher than the voices that shaped the background, the more so when those are few.
 LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.03, 0.45, 1.1
 MOST_ABOVE_MEDIAN = 1.6  # a longer tail than this is a mistake in the names, not a property of strangers
-USUAL_SPREAD, TRUSTED_VOICES = 0.042, 10
+USUAL_SPREAD, TRUSTED_VOICES = 0.024, 10
 # By the number of voices, where they are too few to play strangers to each other.
 SET_THRESHOLDS, SET_PAIR_THRESHOLD = {1: 2.3, 2: 2.6, 3: 2.6, 4: 2.6}, 2.5
 

@@ -10,7 +10,7 @@ from qemspeech.audio import frames
 from qemspeech.audio.speech import BAND_HERTZ, BANDS, FLOOR, warped_axis
 
 AXIS_POINTS = 160
-LINEAR = 1e5  # a knee so high that the frequency axis is straight
+MEL, LINEAR = 700, 1e5  # knees of the frequency axis; the second is so high that the axis is straight
 NOISE_QUANTILE, NOISE_LEFT = 0.2, 0.15
 ROOT = 0.1
 
@@ -33,6 +33,7 @@ class View:
     level: bool = False  # adds how loud each frame is
     denoised: bool = False  # takes each band's steady part away first
     rooted: bool = False  # compresses by a root, under which faint noise matters less than under a logarithm
+    spreads: bool = True  # a voice moves the components' variances, and not only their means
 
     def features(self, energies: Array, warp: float = 1.0) -> Array:
         """A row for each frame of a few seconds of band energies. `warp` scales the voice's frequencies."""
@@ -62,14 +63,26 @@ def mean_frame(rows: Array) -> Array:
 WIDE, TELEPHONE = 0, 1
 VIEWS = (
     (
-        View("wide", 0, 8000, 3000, 28, 0.9, scaled=True),
-        View("wide-linear", 0, 8000, LINEAR, 30, 0.6, level=True),
+        View("wide-linear", 0, 8000, LINEAR, 36, 0.5, deltas=2, level=True),
+        View("wide-mel", 0, 8000, MEL, 24, 0.5, deltas=4, level=True),
         View("wide-rooted", 0, 8000, 3000, 28, 0.7, level=True, rooted=True),
         View("wide-denoised", 0, 8000, LINEAR, 32, 0.9, deltas=1, scaled=True, denoised=True),
     ),
     (
         View("telephone", 300, 3400, LINEAR, 18, 0.6, scaled=True),
-        View("telephone-level", 300, 3400, LINEAR, 20, 0.5, level=True),
+        View("telephone-level", 300, 3400, LINEAR, 26, 0.5, deltas=4, level=True),
+    ),
+)
+FORMAT_2_VIEWS = (
+    (
+        View("wide", 0, 8000, 3000, 28, 0.9, scaled=True, spreads=False),
+        View("wide-linear", 0, 8000, LINEAR, 30, 0.6, level=True, spreads=False),
+        View("wide-rooted", 0, 8000, 3000, 28, 0.7, level=True, rooted=True, spreads=False),
+        View("wide-denoised", 0, 8000, LINEAR, 32, 0.9, deltas=1, scaled=True, denoised=True, spreads=False),
+    ),
+    (
+        View("telephone", 300, 3400, LINEAR, 18, 0.6, scaled=True, spreads=False),
+        View("telephone-level", 300, 3400, LINEAR, 20, 0.5, level=True, spreads=False),
     ),
 )
 

@@ -1,4 +1,4 @@
-"""The robust preset's scorer. A voice is how it moves the means of the background mixtures."""
+"""The robust preset's scorer. A voice is how it moves the components of the background mixtures."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from qemspeech.speakers.robust.halves import products
 from qemspeech.speakers.robust.kept import PIECE_FRAMES, cut, energies_of
 from qemspeech.speakers.robust.register import penalty, register_of
 from qemspeech.speakers.robust.speechlike import speechlikeness
-from qemspeech.speakers.robust.views import SMOOTHING, TELEPHONE, VIEWS, WIDE
+from qemspeech.speakers.robust.views import FORMAT_2_VIEWS, SMOOTHING, TELEPHONE, VIEWS, WIDE
 from qemspeech.speakers.settings import Settings
 
 CLIP_SHARE = 0.55  # of a score's unit that is the clip's spread over voices; the rest is the voice's over clips
@@ -148,7 +148,7 @@ class VoiceprintScorer:
         cls, settings: Settings, speakers: Sequence[Speaker], fits: Sequence[Fit], arrays: list[Array], facts: Any
     ) -> VoiceprintScorer:
         parts, mixtures, galleries = iter(arrays), iter(fits), []
-        for views, gains in zip(VIEWS, facts["gains"], strict=True):
+        for views, gains in zip(VIEWS if facts.get("spreads") else FORMAT_2_VIEWS, facts["gains"], strict=True):
             lenses = [Lens(view, settings, next(mixtures), next(parts)) for view in views]
             galleries.append(Gallery(Band(lenses, next(parts), next(parts)), next(parts), next(parts), *gains))
         narrowband = np.array([speaker.narrowband for speaker in speakers], bool)
@@ -161,6 +161,7 @@ class VoiceprintScorer:
             arrays += [lens.scaling for lens in each.band.lenses]
             arrays += [each.band.centre, each.band.nuisance, each.voiceprints, each.usual]
         return arrays, {
+            "spreads": self.is_current,
             "gains": [[each.gain, each.pair_gain] for each in self.galleries],
             "same_as": self.same_as.tolist(),
             "originals": list(self.originals),
@@ -168,6 +169,11 @@ class VoiceprintScorer:
             "shaped_by": list(self.shaped_by),
             "pair_threshold": self.pair_threshold,
         }
+
+    @property
+    def is_current(self) -> bool:
+        """False for a model of format 2, whose voiceprints can't stand beside new ones."""
+        return self.galleries[WIDE].band.lenses[0].view.spreads
 
     @cached_property
     def cohort(self) -> Array:
