@@ -28,7 +28,8 @@ STRANGERS_NAMED = 0.05
 PASS_AS_ONE_SPEAKER = 0.01
 PASS_AS_THE_SAME = 0.02
 # True strangers score higher than the voices that shaped the background, the more so when those are few.
-LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.03, 0.45, 1.1
+LEAST_MARGIN, MARGIN_A_VOICE, MOST_MARGIN = 1.03, 1.4, 1.2
+PAIR_MARGIN = 1.1
 MOST_ABOVE_MEDIAN = 1.6  # a longer tail than this is a mistake in the names, not a property of strangers
 USUAL_SPREAD, TRUSTED_VOICES = 0.024, 10
 # By the number of voices, where they are too few to play strangers to each other.
@@ -67,7 +68,7 @@ def calibrated(
         pairs = pair_score(vectors @ vectors.T, means + means[:, None], spreads + spreads[:, None]) - penalty(
             registers, registers.T
         )
-        pair_thresholds.append(MOST_MARGIN * _exceeded_by(PASS_AS_THE_SAME, pairs[playing != playing[:, None]]))
+        pair_thresholds.append(PAIR_MARGIN * _exceeded_by(PASS_AS_THE_SAME, pairs[playing != playing[:, None]]))
         galleries.append(replace(gallery, usual=usual))
     gains = {"gain": thresholds[WIDE] / thresholds[TELEPHONE]}
     gains["pair_gain"] = pair_thresholds[WIDE] / pair_thresholds[TELEPHONE]

@@ -28,6 +28,7 @@ PIECES_COMPARED = 120
 OUTLYING = 4.5  # median absolute deviations: three standard ones
 USUAL_SWING, CLARITY_POWER = 2.3, 0.2
 USUAL_FRAMES, HALF_HEARD_FRAMES = 350, 40
+LONG_POWER, LONGEST_FRAMES = 0.07, 3000  # strangers' best scores go on rising, by about 5% a doubling
 
 
 class Listened(NamedTuple):
@@ -73,7 +74,8 @@ def clarity(energies: Array, frames: int) -> float:
     """
     swing = np.log(energies @ SMOOTHING).std(axis=0).mean() / USUAL_SWING
     length = (1 + HALF_HEARD_FRAMES / USUAL_FRAMES) / (1 + HALF_HEARD_FRAMES / max(frames, 100))
-    return float(np.clip(swing, 0.7, 1.5) ** CLARITY_POWER * np.sqrt(length))
+    beyond = max(min(frames, LONGEST_FRAMES) / USUAL_FRAMES, 1) ** LONG_POWER
+    return float(np.clip(swing, 0.7, 1.5) ** CLARITY_POWER * np.sqrt(length) * beyond)
 
 
 def standing(cosines: Array, cohort: Array) -> tuple[Array, Array]:
