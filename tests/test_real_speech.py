@@ -61,7 +61,7 @@ def test_the_robust_preset_on_librispeech(corpora, readers_model):
 
 @pytest.mark.parametrize(
     ("condition", "right", "named"),
-    [("room", 0.9, 0.55), ("music", 0.86, 0.58), ("babble", 0.85, 0.53), ("phone", 0.78, 0.3), ("short", 0.88, 0.68)],
+    [("room", 0.9, 0.65), ("music", 0.9, 0.7), ("babble", 0.85, 0.6), ("phone", 0.78, 0.45), ("short", 0.9, 0.7)],
 )
 def test_readers_are_known_in_other_surroundings(corpora, readers_model, condition, right, named):
     paths, around = recognition.clips(corpora / "libri-chapters/test")[::3], Surroundings.of(corpora / "surroundings")

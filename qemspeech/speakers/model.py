@@ -22,7 +22,7 @@ ENOUGH_SECONDS = 8
 ENOUGH_BACKGROUND = 30
 UNTRACED = -1
 FEW_VOICES = (
-    "Expect about 7% of strangers to pass on average, and at worst 15% or more. "
+    "Expect about 5% of strangers to pass on average, and at worst 15% or more. "
     f"Add {ENOUGH_BACKGROUND} or more varied voices, of women and men, with `qemspeech background DIR`."
 )
 

@@ -111,3 +111,12 @@ def test_a_paper_model_warns_of_one_recording_under_two_names(voices, paper_mode
     shutil.copy(paper_model, "m.npz")
     result = run("enroll", "twin", voices / "train/synthetic02", "--model", "m.npz")
     assert "synthetic02 and twin were both given 00.wav" in result.stderr
+
+
+def test_a_clip_that_is_only_a_little_like_another_speaker_is_named_but_still_used(voices, model, run, monkeypatch):
+    monkeypatch.setattr("qemspeech.speakers.robust.mistakes.SAME_VOICE", 1e3)
+    result = run("enroll", "synthetic04", voices / "test/synthetic02/07.wav", "--model", model)
+    assert "07.wav doesn't sound like the other clips of synthetic04, and sounds a little like synthetic02" in (
+        result.stderr
+    )
+    assert not any(clip.set_aside for clip in load_for_change(model).speakers[3].clips)

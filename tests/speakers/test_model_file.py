@@ -49,7 +49,7 @@ def test_an_unusable_model_is_named_with_its_cause(write, cause, paper_model, tm
 
 
 @pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("preset", ["paper", "robust"])
 def test_released_models_still_score_the_same_and_take_new_speakers(preset, version, voices, tmp_path):
     folder = RELEASED.with_name(f"format{version}")

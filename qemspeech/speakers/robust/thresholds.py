@@ -33,7 +33,7 @@ PAIR_MARGIN = 1.1
 MOST_ABOVE_MEDIAN = 1.6  # a longer tail than this is a mistake in the names, not a property of strangers
 USUAL_SPREAD, TRUSTED_VOICES = 0.024, 10
 # By the number of voices, where they are too few to play strangers to each other.
-SET_THRESHOLDS, SET_PAIR_THRESHOLD = {1: 2.3, 2: 2.6, 3: 2.6, 4: 2.6}, 2.5
+SET_THRESHOLDS, SET_PAIR_THRESHOLD = {1: 2.5, 2: 2.8, 3: 2.8, 4: 2.8}, 2.5
 
 
 def calibrated(
