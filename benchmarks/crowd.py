@@ -36,11 +36,12 @@ def _measured(source: Path, voices: Path, newcomer: Path, rounds: int) -> tuple[
 
     def enrol() -> Usage:
         shutil.copy(home / "model.npz", home / "copy.npz")
+        os.sync()  # or the command's own save would wait for the copy's
         return run("enroll", "newcomer", newcomer, "--model", "copy.npz")
 
     run("--help")  # compiles it
     results = {"train": run("train", "--preset", "robust", "--data-dir", voices, "--model", "model.npz")}
-    results["enroll one more"] = enrol()
+    results["enroll one more"] = sorted(enrol() for _ in range(rounds))[rounds // 2]
     identify = (run("identify", newcomer / "00.wav", "--model", "model.npz") for _ in range(rounds))
     results["identify one clip"] = sorted(identify)[rounds // 2]
     size = (home / "model.npz").stat().st_size

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qemspeech.npz import Members, append_joined
-from qemspeech.speakers.robust.halves import products, widened
+from qemspeech.speakers.robust.halves import gram, products, shared_products, widened
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
@@ -45,3 +45,10 @@ def test_every_finite_half_is_widened_exactly():
     halves, vectors = finite[:3900].reshape(130, 30), np.random.default_rng(0).random((2, 30), np.float32)
     for given in vectors, vectors[0]:
         np.testing.assert_allclose(products(given, halves), given @ halves.T.astype(float), rtol=1e-5)
+
+
+def test_products_shared_among_workers_are_the_plain_ones():
+    halves = np.random.default_rng(0).random((7, 9001)).astype(np.float16)
+    expected = halves.astype(float) @ halves.T.astype(float)
+    np.testing.assert_allclose(gram(halves, map), expected, rtol=1e-5)
+    np.testing.assert_allclose(shared_products(halves.astype(np.float32), halves, map), expected, rtol=1e-5)

@@ -92,7 +92,7 @@ def _uncalibrated(draft: Draft, speakers: list[Speaker], earlier: SpeakerModel |
     scorer = VoiceprintScorer(
         [Gallery(band, each, usual) for band, each in zip(bands, voiceprints, strict=True)],
         narrowband[: len(speakers)],
-        np.append(same_voices(voiceprints, narrowband), np.arange(len(voices), len(usual))),
+        np.append(same_voices(voiceprints, narrowband, run), np.arange(len(voices), len(usual))),
         originals,
         registers,
         shaped_by,

@@ -17,7 +17,7 @@ from qemspeech.speakers.model import UNTRACED, Speaker
 from qemspeech.speakers.names import MAX_LISTED, listed
 from qemspeech.speakers.robust.background import unit
 from qemspeech.speakers.robust.company import two_groups
-from qemspeech.speakers.robust.halves import widened
+from qemspeech.speakers.robust.halves import gram
 from qemspeech.speakers.robust.kept import SENTENCE_FRAMES
 from qemspeech.speakers.robust.learning import over_voices
 from qemspeech.speakers.robust.thresholds import USUAL_SPREAD
@@ -52,21 +52,21 @@ def _sure_score(voices: int) -> float:
     return SAME_VOICE + MORE_A_DOUBLING * math.log2(max(voices / 8, 1))
 
 
-def _mutual_scores(voiceprints: Array, count: int) -> Array:
+def _mutual_scores(voiceprints: Array, count: int, run: Mapper) -> Array:
     """How far each of the first `count` voiceprints stands out as each other one, by the mean of both ways."""
-    rows = widened(voiceprints)
-    cosines = (rows @ rows.T)[:count]
-    above, spread = standing(cosines, np.arange(count)[:, None] != np.arange(len(rows)))
+    cosines = gram(voiceprints, run)[:count]
+    above, spread = standing(cosines, np.arange(count)[:, None] != np.arange(len(voiceprints)))
     scores = scaled(above, spread, np.maximum(np.median(spread), USUAL_SPREAD))[:, :count]
     return np.where(cosines[:, :count] > LEAST_COSINE, (scores + scores.T) / 2, 0)
 
 
-def same_voices(voiceprints: Sequence[Array], narrowband: Array) -> Array:
+def same_voices(voiceprints: Sequence[Array], narrowband: Array, run: Mapper) -> Array:
     """For each voice, its own place, or that of an earlier voice that sounds the same."""
     count = len(narrowband)
-    alike = _mutual_scores(voiceprints[WIDE], count)
+    alike = _mutual_scores(voiceprints[WIDE], count, run)
     if narrowband.any():
-        alike = np.where(narrowband | narrowband[:, None], _mutual_scores(voiceprints[TELEPHONE], count), alike)
+        by_telephone = _mutual_scores(voiceprints[TELEPHONE], count, run)
+        alike = np.where(narrowband | narrowband[:, None], by_telephone, alike)
     same_as, enough = np.arange(count), _sure_score(count)
     for later in np.flatnonzero(np.tril(alike > enough, -1).any(axis=1)):
         earlier = np.where(same_as[:later] == np.arange(later), alike[later, :later], 0)

@@ -12,6 +12,7 @@ from qemspeech.arrays import Array
 from qemspeech.parallel import Mapper
 from qemspeech.speakers.model import ENOUGH_SPEAKERS
 from qemspeech.speakers.robust.background import Band
+from qemspeech.speakers.robust.halves import shared_products
 from qemspeech.speakers.robust.kept import energies_of
 from qemspeech.speakers.robust.learning import Stage, Voice
 from qemspeech.speakers.robust.register import penalty, register_of
@@ -56,7 +57,7 @@ def calibrated(
         vectors, facts = (np.vstack([each[band][part] for each in played]) for part in (0, 1))
         clarities, registers = np.hsplit(facts, 2)
         playing = owners.repeat(len(TRIALS[band]))
-        cosines, strange = gallery.cosines(vectors), person != playing[:, None]
+        cosines, strange = shared_products(vectors, gallery.voiceprints, run), person != playing[:, None]
         above, spread = standing(cosines, strange & scorer.cohort)
         usual = _usual(above, strange, float(np.median(spread[strange])), len(players))
         scores = scaled(above, spread, usual)[:, : len(voices)] / clarities - penalty(

@@ -4,17 +4,19 @@ People in one recording share its room and its day, so they are told apart more 
 voiceprints. The groups are found first, and each is then named as a whole.
 """
 
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.speakers.robust.background import Band
+from qemspeech.speakers.robust.background import Band, Lens
 from qemspeech.speakers.robust.kept import PIECE_FRAMES, cut, energies_of
 from qemspeech.speakers.robust.speechlike import speechlikeness
 
 CHUNK_FRAMES, BLOCKS = 200, 10  # features are normalised a chunk at a time, and its statistics kept by block
 REACH = 1  # blocks on each side of a window's middle
+WINDOWS_AT_A_TIME = 48  # so many stay in the processor's cache
 NEIGHBOURS = 4  # windows nearer than this share frames or words, and say nothing of whether the voice is the same
 SEED_BLOCKS, ROUNDS = 7, 4
 FEWEST_SEEDS, MANY_SEEDS = 4, 10
@@ -74,15 +76,16 @@ def best_path(gains: Array, switch_cost: float) -> Array:
 
 def _windows(band: Band, chunks: list[Array]) -> Array:
     """The vector of the 0.6 s round each block. A frame's statistics are computed once, and windows add them up."""
-    energies, supervectors = [energies_of(chunk) for chunk in chunks], []
+    energies, padded = [energies_of(chunk) for chunk in chunks], []
     for lens in band.lenses:
         blocks = np.concatenate([lens.statistics(each, blocks=BLOCKS) for each in energies])
-        padded = np.pad(blocks, ((REACH, REACH), (0, 0), (0, 0)))
-        for at in range(2 * REACH + 1):
-            if at != REACH:
-                blocks += padded[at : at + len(blocks)]
-        supervectors.append(lens.supervectors(blocks))
-    return band.vectors(np.hstack(supervectors))
+        padded.append(np.pad(blocks, ((REACH, REACH), (0, 0), (0, 0))))
+    windows = np.empty((BLOCKS * len(chunks), band.size), np.float32)
+    for first in range(0, len(windows), WINDOWS_AT_A_TIME):
+        last = min(first + WINDOWS_AT_A_TIME, len(windows))
+        sums = (reduce(np.add, (each[first + at : last + at] for at in range(2 * REACH + 1))) for each in padded)
+        windows[first:last] = band.vectors(np.hstack([*map(Lens.supervectors, band.lenses, sums)]))
+    return windows
 
 
 def _voices(cosines: Array) -> Array:
