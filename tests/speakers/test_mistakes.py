@@ -120,3 +120,11 @@ def test_a_clip_that_is_only_a_little_like_another_speaker_is_named_but_still_us
         result.stderr
     )
     assert not any(clip.set_aside for clip in load_for_change(model).speakers[3].clips)
+
+
+def test_two_names_that_are_only_a_little_alike_are_mentioned_but_stay_two_people(voices, model, run, monkeypatch):
+    monkeypatch.setattr("qemspeech.speakers.robust.mistakes.SAME_VOICE", 1003.6)
+    monkeypatch.setattr("qemspeech.speakers.robust.mistakes.LESS_TO_MENTION", 1000)
+    result = run("enroll", "twin", voices / "test/synthetic02", "--model", model)
+    assert result.stderr.count("sounds a little like") == 1 and "`qemspeech rename twin synthetic02`" in result.stderr
+    assert qemspeech.load_model(model).scorer.same_as[:7].tolist() == list(range(7))

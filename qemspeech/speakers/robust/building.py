@@ -13,12 +13,13 @@ from qemspeech.speakers.robust import thresholds
 from qemspeech.speakers.robust.copies import copies_for
 from qemspeech.speakers.robust.kept import in_use
 from qemspeech.speakers.robust.learning import Stage, Voice, fit_background, make_voiceprints
-from qemspeech.speakers.robust.mistakes import Doubt, doubtful_clips, messages, same_voices
+from qemspeech.speakers.robust.mistakes import Doubt, doubtful_clips, look_alikes, messages, same_voices
 from qemspeech.speakers.robust.register import register_of
 from qemspeech.speakers.robust.voiceprints import Gallery, VoiceprintScorer
 
 SETTLED_VOICES = 64  # a background fitted to this many is kept when speakers change
 MOST_FITTED = 128
+MOST_FOR_LOOK_ALIKES = 30  # among more speakers, some two are a little alike by chance
 
 
 def build(draft: Draft, run: Mapper) -> SpeakerModel:
@@ -39,9 +40,9 @@ def build(draft: Draft, run: Mapper) -> SpeakerModel:
 
     voices = _voices([*speakers, *draft.background])
     scorer, threshold = thresholds.calibrated(_scorer(model), Stage.of(draft.settings, voices), voices, run)
-    return replace(
-        model, scorer=scorer, threshold=threshold, doubts=messages(speakers, doubts, scorer.same_as, changed)
-    )
+    similar = look_alikes(scorer, run) if 1 < len(speakers) <= MOST_FOR_LOOK_ALIKES else []
+    warnings = messages(speakers, doubts, scorer.same_as, similar, changed)
+    return replace(model, scorer=scorer, threshold=threshold, doubts=warnings)
 
 
 def _scorer(model: SpeakerModel) -> VoiceprintScorer:

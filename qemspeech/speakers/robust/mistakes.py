@@ -26,6 +26,7 @@ from qemspeech.speakers.robust.voiceprints import VoiceprintScorer, listen, scal
 
 # Scores. Two voiceprints above the first are one voice; it rises with the voices, as look-alikes become likelier.
 SAME_VOICE, MORE_A_DOUBLING, LESS_FOR_A_CLIP = 3.6, 0.55, 0.4
+LESS_TO_MENTION = 0.7
 LEAST_COSINE = 0.06  # among a handful of voices, two can stand out just by being unlike the rest
 RESEMBLES = 2.0  # enough to mention, but not to act on
 # Cosines between a clip and its speaker's other clips: at most this, and this share of what those others reach.
@@ -60,14 +61,26 @@ def _mutual_scores(voiceprints: Array, count: int, run: Mapper) -> Array:
     return np.where(cosines[:, :count] > LEAST_COSINE, (scores + scores.T) / 2, 0)
 
 
+def _alike(voiceprints: Sequence[Array], narrowband: Array, run: Mapper) -> Array:
+    """`_mutual_scores` in the widest band that each two voices share."""
+    alike = _mutual_scores(voiceprints[WIDE], len(narrowband), run)
+    if narrowband.any():
+        by_telephone = _mutual_scores(voiceprints[TELEPHONE], len(narrowband), run)
+        alike = np.where(narrowband | narrowband[:, None], by_telephone, alike)
+    return alike
+
+
+def look_alikes(scorer: VoiceprintScorer, run: Mapper) -> list[tuple[int, int]]:
+    """The pairs of speakers, the earlier one first, who fall just short of being taken for one voice."""
+    alike = _alike([gallery.voiceprints for gallery in scorer.galleries], scorer.narrowband, run)
+    close = np.triu(alike > _sure_score(len(scorer.registers)) - LESS_TO_MENTION, 1)
+    return [(a, b) for a, b in np.argwhere(close).tolist() if scorer.same_as[a] != scorer.same_as[b]]
+
+
 def same_voices(voiceprints: Sequence[Array], narrowband: Array, run: Mapper) -> Array:
     """For each voice, its own place, or that of an earlier voice that sounds the same."""
-    count = len(narrowband)
-    alike = _mutual_scores(voiceprints[WIDE], count, run)
-    if narrowband.any():
-        by_telephone = _mutual_scores(voiceprints[TELEPHONE], count, run)
-        alike = np.where(narrowband | narrowband[:, None], by_telephone, alike)
-    same_as, enough = np.arange(count), _sure_score(count)
+    alike = _alike(voiceprints, narrowband, run)
+    same_as, enough = np.arange(len(alike)), _sure_score(len(alike))
     for later in np.flatnonzero(np.tril(alike > enough, -1).any(axis=1)):
         earlier = np.where(same_as[:later] == np.arange(later), alike[later, :later], 0)
         if earlier.max() > enough:
@@ -140,13 +153,18 @@ def _judge_in(scorer: VoiceprintScorer, band: int, place: int, clips: Mapping[in
 
 
 def messages(
-    speakers: Sequence[Speaker], doubts: Sequence[Doubt], same_as: Array, changed: Container[int]
+    speakers: Sequence[Speaker],
+    doubts: Sequence[Doubt],
+    same_as: Array,
+    similar: Sequence[tuple[int, int]],
+    changed: Container[int],
 ) -> list[str]:
-    """A warning for each doubt, and for each `changed` speaker who has a twin, with the command that mends it."""
+    """A warning for each doubt, and for each `changed` speaker with a twin or a `similar` one, with its remedy."""
+    twins = [(first, later) for later, first in enumerate(same_as[: len(speakers)].tolist()) if first != later]
     found = [
-        _about_twins(speakers[first], speakers[later])
-        for later, first in enumerate(same_as[: len(speakers)].tolist())
-        if first != later and (first in changed or later in changed)
+        _about_twins(speakers[first], speakers[later], sure=(first, later) in twins)
+        for first, later in [*twins, *similar]
+        if first in changed or later in changed
     ]
     alike: dict[tuple[int, int | None, bool], list[int]] = {}
     for doubt in sorted(doubts, key=lambda doubt: not doubt.misplaced):
@@ -177,9 +195,10 @@ def _about_clips(speaker: Speaker, places: Sequence[int], like: Speaker | None, 
     )
 
 
-def _about_twins(first: Speaker, later: Speaker) -> str:
+def _about_twins(first: Speaker, later: Speaker, sure: bool) -> str:
     merge = shlex.join(["qemspeech", "rename", later.name, first.name])
+    sounds, outcome = ("sounds", ", and either may be given for the other") if sure else ("sounds a little", "")
     return (
-        f"{later.name} ({listed(later.labels, 3)}) sounds like {first.name} ({listed(first.labels, 3)}), and either "
-        f"may be given for the other. If they are one person, merge them: `{merge}`."
+        f"{later.name} ({listed(later.labels, 3)}) {sounds} like {first.name} ({listed(first.labels, 3)}){outcome}. "
+        f"If they are one person, merge them: `{merge}`."
     )
