@@ -26,7 +26,7 @@ from qemspeech.speakers.robust.voiceprints import VoiceprintScorer, listen, scal
 
 # Scores. Two voiceprints above the first are one voice; it rises with the voices, as look-alikes become likelier.
 SAME_VOICE, MORE_A_DOUBLING, LESS_FOR_A_CLIP = 3.6, 0.55, 0.4
-LESS_TO_MENTION = 0.7
+LESS_TO_MENTION = 0.7  # one person on another day can fall this far short
 LEAST_COSINE = 0.06  # among a handful of voices, two can stand out just by being unlike the rest
 RESEMBLES = 2.0  # enough to mention, but not to act on
 # Cosines between a clip and its speaker's other clips: at most this, and this share of what those others reach.
@@ -162,7 +162,7 @@ def messages(
     """A warning for each doubt, and for each `changed` speaker with a twin or a `similar` one, with its remedy."""
     twins = [(first, later) for later, first in enumerate(same_as[: len(speakers)].tolist()) if first != later]
     found = [
-        _about_twins(speakers[first], speakers[later], sure=(first, later) in twins)
+        _about_twins(speakers[first], speakers[later], sure=same_as[later] == first)
         for first, later in [*twins, *similar]
         if first in changed or later in changed
     ]
