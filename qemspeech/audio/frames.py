@@ -10,7 +10,7 @@ FRAME, HOP, FFT_SIZE = 400, 160, 512  # 25 ms every 10 ms
 FRAMES_PER_SECOND = 100
 PRE_EMPHASIS = np.float32(0.97)
 BLOCK_FRAMES = 512  # bounds the memory that a long recording's spectra take
-FFT_VALUES = 2**16  # transformed at once, so that the steps before and after find them in the processor's cache
+FFT_VALUES = 2**17  # transformed at once, so that the steps before and after find them in the processor's cache
 
 
 def frame_count(samples: Array) -> int:
@@ -34,11 +34,11 @@ def windows(signal: Array, length: int, hop: int) -> Array:
     return view
 
 
-def emphasised_frames(samples: Array) -> Iterator[Array]:
+def emphasised_frames(samples: Array, at_once: int = BLOCK_FRAMES) -> Iterator[Array]:
     """Blocks of pre-emphasised frames, the last frame padded with zeros."""
     count = frame_count(samples)
-    for first in range(0, count, BLOCK_FRAMES):
-        start, stop = first * HOP, (min(first + BLOCK_FRAMES, count) - 1) * HOP + FRAME
+    for first in range(0, count, at_once):
+        start, stop = first * HOP, (min(first + at_once, count) - 1) * HOP + FRAME
         piece, emphasised = samples[start:stop], np.empty(stop - start, np.result_type(samples, PRE_EMPHASIS))
         emphasised[0] = PRE_EMPHASIS * samples[start - 1] if start else 0
         emphasised[len(piece) :] = 0
@@ -47,19 +47,26 @@ def emphasised_frames(samples: Array) -> Iterator[Array]:
         yield windows(emphasised, FRAME, HOP)
 
 
-def power_spectra(frames: Array, size: int = FFT_SIZE) -> Array:
-    """|FFT|²/size of each frame."""
+def squared_parts(frames: Array, size: int = FFT_SIZE) -> Iterator[Array]:
+    """Re²/size and Im²/size of each bin of the FFT, side by side, for some frames at a time in the same memory."""
     (count, length), step = frames.shape, max(1, FFT_VALUES // size)
-    power = np.empty((count, size // 2 + 1), np.float32)
-    padded = np.zeros((min(count, step), size), np.float32)
-    spectra: Array = np.empty_like(power[:step], np.complex64)
+    padded = np.empty((min(count, step), size), np.float32)
+    padded[:, length:] = 0
+    spectra = np.empty((len(padded), size // 2 + 1), np.complex64)
     for at in range(0, count, step):
         rows = min(step, count - at)
         padded[:rows, :length] = frames[at : at + rows]
         # With the default norm, NumPy takes a float64 path that is ten times slower.
-        parts = np.fft.rfft(padded[:rows], norm="ortho", out=spectra[:rows]).view(np.float32).ravel()
-        np.square(parts, out=parts)
-        np.add(parts[::2], parts[1::2], out=power[at : at + rows].ravel())
+        parts = np.fft.rfft(padded[:rows], norm="ortho", out=spectra[:rows]).view(np.float32)
+        yield np.square(parts, out=parts)
+
+
+def power_spectra(frames: Array, size: int = FFT_SIZE) -> Array:
+    """|FFT|²/size of each frame."""
+    power, done = np.empty((len(frames), size // 2 + 1), np.float32), 0
+    for parts in squared_parts(frames, size):
+        np.add(parts.ravel()[::2], parts.ravel()[1::2], out=power[done : done + len(parts)].ravel())
+        done += len(parts)
     return power
 
 

@@ -123,18 +123,14 @@ def falls_off_at_4k(samples: Array) -> bool:
     """Finds 8 kHz speech that was saved at a higher rate."""
     frames = samples[: len(samples) // 128 * 128].reshape(-1, 128)
     frames = frames[:: max(1, len(frames) // 60)]
-    below, above = _mean_power(frames, _BELOW), _mean_power(frames, _ABOVE)
+    parts, split = _probe_waves() @ frames.T, 2 * len(_BELOW)
+    below, above = (2 * float(np.vdot(band, band)) / max(1, band.size) for band in (parts[:split], parts[split:]))
     only_rounding = above < _ROUNDING_POWER and not (frames * 32768 % 1).any()
     return bool(above < (QUIET_FALL if only_rounding else NARROW_FALL) * below)
 
 
-def _mean_power(frames: Array, bins: range) -> float:
-    parts = (frames @ _windowed_waves(bins)).ravel()
-    return float(parts @ parts) / max(1, len(frames) * len(bins))
-
-
 @cache
-def _windowed_waves(bins: range) -> Array:
-    """The cosines and sines of these bins of the orthonormal DFT. For so few, a product is quicker than an FFT."""
-    waves = np.exp(2j * np.pi * np.outer(np.arange(128), bins) / 128) * _PROBE_WINDOW[:, None] / np.sqrt(128)
-    return waves.astype(np.complex64).view(np.float32)
+def _probe_waves() -> Array:
+    """The cosines and sines of the probed bins of the orthonormal DFT. For so few, a product is quicker than an FFT."""
+    waves = np.exp(2j * np.pi * np.outer([*_BELOW, *_ABOVE], np.arange(128)) / 128) * _PROBE_WINDOW / np.sqrt(128)
+    return np.stack([waves.real, waves.imag], axis=1).reshape(-1, 128).astype(np.float32)

@@ -1,9 +1,9 @@
 """The one decoder: any supported recording to 16 kHz mono."""
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
-from pathlib import PurePath
 from typing import IO, TypeVar
 
 from qemspeech.advice import CHOOSE_CHANNEL
@@ -98,7 +98,7 @@ def headerless_format(held: Opened) -> Headerless | None:
 
 
 def _suffix_of(held: Opened) -> str:
-    return PurePath(str(getattr(held, "name", ""))).suffix.lower()
+    return os.path.splitext(str(getattr(held, "name", "")))[1].lower()  # noqa: PTH122 (a Path takes far longer)
 
 
 def _assemble(held: IO[bytes] | Samples, channel: int | None) -> tuple[Assembly, Findings]:

@@ -67,10 +67,12 @@ def is_web_page(head: bytes) -> bool:
 
 def has_audio_header(head: bytes) -> bool:
     """Whether the bytes start with the signature of a container that holds sound."""
+    if suits_sndfile(head) or head.startswith(_CONTAINER_MAGIC):
+        return True
     mp4 = head[4:8] in (b"ftyp", b"moov", b"mdat") and head[8:12] not in _PICTURE_BRANDS
     riff = head.startswith(b"RIFF") and head[8:12] in (b"AVI ", b"QLCM", b"XWMA")
     transport = any(head[at::size][:4] == b"GGGG" and not is_text(head) for at, size in [(0, 188), (4, 192)])
-    return suits_sndfile(head) or head.startswith(_CONTAINER_MAGIC) or mp4 or riff or transport
+    return mp4 or riff or transport
 
 
 def is_adts(head: bytes) -> bool:

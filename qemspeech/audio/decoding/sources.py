@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from numbers import Number, Real
-from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +15,7 @@ from qemspeech.errors import AudioError, ParameterError
 from qemspeech.files import PathLike
 
 MOST_CHANNELS = 64
+SHORT_FILE_BYTES = 2**22
 LOUDEST_FLOAT = 100  # floats beyond it are on an integer scale
 _SAMPLE_KEYS, _RATE_KEYS = ("waveform", "array", "raw"), ("sample_rate", "sampling_rate")
 
@@ -69,7 +69,7 @@ def opened(source: Source) -> Iterator[Opened]:
     """`source` in a form that can be read many times. An AudioError from inside comes out with its name."""
     with named_errors(name_of(source)):
         if isinstance(source, str | os.PathLike):
-            with Path(source).open("rb") as file, _seekable(file) as copy:
+            with open(source, "rb") as file, _seekable(_in_memory_if_short(file)) as copy:  # noqa: PTH123 (quicker)
                 yield copy
         elif hasattr(source, "read"):
             with _seekable(source) as copy:
@@ -80,6 +80,15 @@ def opened(source: Source) -> Iterator[Opened]:
             yield _samples(_pair_in(source))
         else:
             yield source if isinstance(source, Recording) else _samples(source)
+
+
+def _in_memory_if_short(file: IO[bytes]) -> IO[bytes]:
+    """A clip's header is probed many times, and its samples are read twice: to hash them and to decode them."""
+    if not 0 < os.fstat(file.fileno()).st_size <= SHORT_FILE_BYTES:
+        return file
+    copy = io.BytesIO(file.read())
+    copy.name = file.name
+    return copy
 
 
 @contextmanager

@@ -29,7 +29,7 @@ from qemspeech.files import write_disposable
 T = TypeVar("T")
 Span: TypeAlias = tuple[float, float]
 
-CACHE_VERSION = 4  # raise it when the decoder, a front end or the layout of an entry changes
+CACHE_VERSION = 5  # raise it when the decoder, a front end or the layout of an entry changes
 OVERSHOOT = 0.5  # seconds by which a span may pass the end without a warning
 _ENTRY = struct.Struct("<I?16scI")  # columns, narrowband, fingerprint, dtype, bytes of notes
 
