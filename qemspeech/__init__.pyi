@@ -13,10 +13,10 @@ from .speakers.diarization.diarize import diarize as diarize
 from .speakers.diarization.live.listening import listen as listen
 from .speakers.diarization.timeline import timeline as timeline
 from .speakers.embedding import embed as embed
+from .speakers.enrolment.background import add_background as add_background
 from .speakers.enrolment.editing import remove_speaker as remove_speaker
 from .speakers.enrolment.editing import rename_speaker as rename_speaker
-from .speakers.enrolment.training import add_background as add_background
-from .speakers.enrolment.training import enroll as enroll
+from .speakers.enrolment.enrolling import enroll as enroll
 from .speakers.enrolment.training import train as train
 from .speakers.evaluation.testing import evaluate as evaluate
 from .speakers.recognition import identify as identify

@@ -18,7 +18,7 @@ from qemspeech.quantum.runtime import iteration_cost
 from qemspeech.speakers.counted import counted_cost
 from qemspeech.speakers.enrolment.building import require_enough
 from qemspeech.speakers.evaluation.quantities import step_errors
-from qemspeech.speakers.presets.paper.preset import fit_each
+from qemspeech.speakers.presets.paper.training import fit_each
 from qemspeech.speakers.resources import cost_inputs
 from qemspeech.speakers.store.model import Fit, Speech
 from qemspeech.speakers.store.settings import Settings

@@ -23,7 +23,7 @@ from qemspeech.mixture.options import require_number
 from qemspeech.parallel import Mapper, workers
 from qemspeech.progress import progress
 from qemspeech.speakers.counted import counted_cost
-from qemspeech.speakers.presets.paper.preset import fit_each
+from qemspeech.speakers.presets.paper.training import fit_each
 from qemspeech.speakers.resources import costs
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.version import __version__

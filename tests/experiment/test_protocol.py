@@ -3,7 +3,7 @@ import pytest
 
 from qemspeech.experiment.protocol import Protocol
 from qemspeech.speakers.presets.paper.likelihood import LikelihoodScorer
-from qemspeech.speakers.presets.paper.preset import fit_each
+from qemspeech.speakers.presets.paper.training import fit_each
 from qemspeech.speakers.store.settings import Settings
 
 BASE = Settings.make(components=4, n_init=2, max_iter=3)

@@ -4,7 +4,7 @@ import numpy as np
 
 import qemspeech
 from qemspeech.experiment.protocol import Protocol, label_with_pieces
-from qemspeech.speakers.presets.paper.preset import fit_each
+from qemspeech.speakers.presets.paper.training import fit_each
 from qemspeech.speakers.store.settings import Settings
 
 

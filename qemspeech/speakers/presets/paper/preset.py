@@ -1,21 +1,15 @@
 """The paper preset, as the rest of the package sees it."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import Clip
 from qemspeech.mixture.options import FitOptions
 from qemspeech.parallel import Mapper
-from qemspeech.progress import progress
-from qemspeech.speakers.fitting import FitTask, run_fit, run_fits, start_alike
 from qemspeech.speakers.presets.paper.likelihood import LikelihoodScorer, kept_segments
 from qemspeech.speakers.store.findings import SharedClips
 from qemspeech.speakers.store.model import (
-    DataMeasures,
     Draft,
     Fit,
     Preset,
@@ -30,11 +24,6 @@ from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
 
 
-def stacked(clips: Sequence[tuple[str, Clip]]) -> Array:
-    """The matrix V."""
-    return np.vstack([clip.features for _, clip in clips])
-
-
 class PaperPreset(Preset):
     fit_options = FitOptions()
     other_front_ends = ("librosa",)
@@ -42,7 +31,9 @@ class PaperPreset(Preset):
     needs_tidying = True
 
     def learn(self, settings: Settings, speech: Speech, run: Mapper) -> tuple[list[Speaker], list[Fit]]:
-        fits = list(progress(run(partial(_fit, settings), speech.items()), len(speech), "Fitting"))
+        from qemspeech.speakers.presets.paper.training import fit_speakers  # scoring needn't wait for EM's import
+
+        fits = fit_speakers(settings, speech, run)
         return [_speaker(speech[fit.name], fit) for fit in fits], fits
 
     def assemble(self, draft: Draft, run: Mapper) -> SpeakerModel:
@@ -64,35 +55,6 @@ class PaperPreset(Preset):
 
 
 PRESET = PaperPreset()
-
-
-def fit_each(runs: Sequence[tuple[Settings, Speech]], run: Mapper) -> Iterator[list[Fit]]:
-    """The paper preset's fits for many runs, as one stream of work that keeps every worker busy."""
-    measures: dict[tuple[str, ...], DataMeasures] = {}
-    groups: list[tuple[list[Settings], Speech]] = []  # of neighbouring runs that can share their starts
-    for settings, speech in runs:
-        if not (groups and groups[-1][1] is speech and start_alike(groups[-1][0][0], settings)):
-            groups.append(([], speech))
-        groups[-1][0].append(settings)
-
-    def tasks() -> Iterator[list[FitTask]]:
-        for group, speech in groups:
-            for name, clips in speech.items():
-                features, key = stacked(clips), tuple(clip.sha256 for _, clip in clips)
-                if key not in measures:
-                    measures[key] = DataMeasures.of(features)
-                yield [FitTask(name, features, settings, measures[key]) for settings in group]
-
-    fits = run(run_fits, tasks())
-    for _, speech in groups:
-        yield from map(list, zip(*(next(fits) for _ in speech), strict=True))
-    next(fits, None)  # lets the workers' generator finish
-
-
-def _fit(settings: Settings, voice: tuple[str, Sequence[tuple[str, Clip]]]) -> Fit:
-    """The worker stacks the clips, so that no process holds everyone's frames twice."""
-    name, clips = voice
-    return run_fit(FitTask(name, stacked(clips), settings))
 
 
 def _shared_clips(speakers: Sequence[Speaker]) -> list[SharedClips]:

@@ -1,0 +1,59 @@
+"""Fitting a mixture to each speaker."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from qemspeech.arrays import Array
+from qemspeech.audio.features.clips import Clip
+from qemspeech.parallel import Mapper
+from qemspeech.progress import progress
+from qemspeech.speakers.fitting import FitTask, run_fit, run_fits, start_alike
+from qemspeech.speakers.store.model import (
+    DataMeasures,
+    Fit,
+    Speech,
+)
+from qemspeech.speakers.store.settings import Settings
+
+
+def stacked(clips: Sequence[tuple[str, Clip]]) -> Array:
+    """The matrix V."""
+    return np.vstack([clip.features for _, clip in clips])
+
+
+def fit_speakers(settings: Settings, speech: Speech, run: Mapper) -> list[Fit]:
+    """A fit for each speaker, in their order. The longest are fitted first, so that the workers finish together."""
+    voices = sorted(speech.items(), key=lambda voice: -sum(clip.frames for _, clip in voice[1]))
+    fits = {fit.name: fit for fit in progress(run(partial(_fit, settings), voices), len(voices), "Fitting")}
+    return [fits[name] for name in speech]
+
+
+def fit_each(runs: Sequence[tuple[Settings, Speech]], run: Mapper) -> Iterator[list[Fit]]:
+    """The paper preset's fits for many runs, as one stream of work that keeps every worker busy."""
+    measures: dict[tuple[str, ...], DataMeasures] = {}
+    groups: list[tuple[list[Settings], Speech]] = []  # of neighbouring runs that can share their starts
+    for settings, speech in runs:
+        if not (groups and groups[-1][1] is speech and start_alike(groups[-1][0][0], settings)):
+            groups.append(([], speech))
+        groups[-1][0].append(settings)
+
+    def tasks() -> Iterator[list[FitTask]]:
+        for group, speech in groups:
+            for name, clips in speech.items():
+                features, key = stacked(clips), tuple(clip.sha256 for _, clip in clips)
+                if key not in measures:
+                    measures[key] = DataMeasures.of(features)
+                yield [FitTask(name, features, settings, measures[key]) for settings in group]
+
+    fits = run(run_fits, tasks())
+    for _, speech in groups:
+        yield from map(list, zip(*(next(fits) for _ in speech), strict=True))
+    next(fits, None)  # lets the workers' generator finish
+
+
+def _fit(settings: Settings, voice: tuple[str, Sequence[tuple[str, Clip]]]) -> Fit:
+    """The worker stacks the clips, so that no process holds everyone's frames twice."""
+    name, clips = voice
+    return run_fit(FitTask(name, stacked(clips), settings))
