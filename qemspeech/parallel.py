@@ -1,11 +1,7 @@
 """Where work runs: threads, processes, or a Dask cluster. The result is the same on each."""
 
-import gc
 import os
-import signal
 import sys
-import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
@@ -17,18 +13,16 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from qemspeech.errors import ParameterError, QemSpeechError
+from qemspeech.forks import can_fork, end_with, in_forks
 from qemspeech.progress import progress
-from qemspeech.spool import Parcel, Spool, spooling
 
 T = TypeVar("T")
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
-MIN_FORKED_ITEMS, MIN_SPOOLED_ITEMS = 4, 100
+MIN_FORKED_ITEMS = 4
 CLUSTER_LOOK_AHEAD = 256
 MOST_BATCHES = 64
 MANY_ITEMS = 100  # enough to show progress in a log too
-
-_inherited: list[Any] = []  # set only in a forked child
 
 
 def job_count(jobs: int | None) -> int:
@@ -65,7 +59,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str 
                 child = delayed(partial(_in_child, os.getpid()))
                 yield lambda task, items: parallel(child(task, item) for item in items)
         else:
-            yield partial(_in_forks if pool == "forks" else _in_threads, count)
+            yield partial(_in_forks_if_safe if pool == "forks" else _in_threads, count)
 
 
 def in_batches(task: Callable[[Any], T], items: Sequence[Any], run: Mapper, label: str) -> Iterator[T]:
@@ -96,61 +90,10 @@ def _in_threads(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> I
         pool.shutdown(cancel_futures=True)
 
 
-def _in_forks(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-    """The children inherit the task and the items, so only results are pickled."""
-    import multiprocessing
-    from concurrent.futures.process import ProcessPoolExecutor
-
+def _in_forks_if_safe(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
     work = list(items)
-    safe = sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
-    if not safe or len(work) < MIN_FORKED_ITEMS:
-        yield from _in_threads(count, task, work)
-        return
-    count = min(count, len(work))
-    with spooling(len(work) >= MIN_SPOOLED_ITEMS) as spool:
-        inheritance = (os.getpid(), task, work, spool)
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _inherit, inheritance)
-        try:
-            with _collection_paused():  # until the children have frozen what they inherit
-                parcels = pool.map(_run_inherited, _shares(len(work), count))
-            for parcel in parcels:
-                yield from spool.unpack(parcel)
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-def _shares(items: int, count: int) -> Iterator[slice]:
-    """The items that a worker takes at once: fewer towards the end, so that the workers finish together."""
-    done, most = 0, min(1 + items // (16 * count), 16)
-    while done < items:
-        size = min(most, 1 + (items - done) // (4 * count))
-        yield slice(done, done + size)
-        done += size
-
-
-@contextmanager
-def _collection_paused() -> Iterator[None]:
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-def _inherit(parent: int, task: Callable[[Any], Any], work: list[Any], spool: Spool) -> None:
-    # Freeing the parent's garbage can hang: an FFmpeg resampler waits for threads that a fork doesn't have.
-    gc.freeze()
-    gc.enable()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    _end_with(parent)
-    _inherited[:] = task, work, spool
-
-
-def _run_inherited(share: slice) -> Parcel:
-    task, work, spool = _inherited
-    return spool.pack(_each(task, work[share]))
+    mapper = in_forks if len(work) >= MIN_FORKED_ITEMS and can_fork() else _in_threads
+    yield from mapper(min(count, len(work) or 1), task, work)
 
 
 def _in_order(submit: Callable[..., Any], ahead: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
@@ -165,20 +108,8 @@ def _in_order(submit: Callable[..., Any], ahead: int, task: Callable[[Any], T], 
 
 def _in_child(parent: int, task: Callable[[Any], T], item: Any) -> T:
     if os.getppid() == parent:
-        _end_with(parent)
+        end_with(parent)
     return _on_one_thread(task, item)
-
-
-@cache
-def _end_with(parent: int) -> None:
-    """Without this, the workers of a killed run would linger for minutes."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 @cache
