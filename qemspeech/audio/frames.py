@@ -52,7 +52,7 @@ def squared_parts(frames: Array, size: int = FFT_SIZE) -> Iterator[Array]:
     (count, length), step = frames.shape, max(1, FFT_VALUES // size)
     padded = np.empty((min(count, step), size), np.float32)
     padded[:, length:] = 0
-    spectra = np.empty((len(padded), size // 2 + 1), np.complex64)
+    spectra: Array = np.empty((len(padded), size // 2 + 1), np.complex64)
     for at in range(0, count, step):
         rows = min(step, count - at)
         padded[:rows, :length] = frames[at : at + rows]

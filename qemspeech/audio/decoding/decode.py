@@ -7,15 +7,17 @@ from numbers import Integral
 from typing import IO, TypeVar
 
 from qemspeech.advice import CHOOSE_CHANNEL
+from qemspeech.arrays import Array
 from qemspeech.audio.decoding import formats
-from qemspeech.audio.decoding.assembly import Assembly, is_silent
+from qemspeech.audio.decoding.assembly import Assembly, falls_off_at_4k, is_silent
 from qemspeech.audio.decoding.callbacks import Window
 from qemspeech.audio.decoding.clipping import is_clipped
 from qemspeech.audio.decoding.formats import Headerless
 from qemspeech.audio.decoding.readers import Findings, read_samples
 from qemspeech.audio.decoding.recording import RATE, Recording
 from qemspeech.audio.decoding.routing import read_file
-from qemspeech.audio.decoding.sources import Opened, Samples, Source, name_of, opened
+from qemspeech.audio.decoding.sources import Opened, Samples, ShortFile, Source, name_of, opened
+from qemspeech.audio.decoding.wave import ready_samples
 from qemspeech.audio.notes import report
 from qemspeech.errors import AudioError, ParameterError, SilenceError
 
@@ -73,6 +75,9 @@ def decode(
     if isinstance(held, Recording):
         require_channel(None if or_mono else channel, 1)
         return replace(checked(held, shortest), notes=())  # which were given when it was read
+    if channel is None and isinstance(held, ShortFile) and (samples := ready_samples(held.getvalue())) is not None:
+        # With nothing to mix, resample or mend, the general way would add a tenth to the time for a clip's features.
+        return checked(Recording(samples, falls_off_at_4k(samples), notes=_clipping_notes(samples)), shortest)
     assembly, found = _assemble(held, channel)
     _require_length(assembly.seconds, shortest)
     require_channel(None if or_mono and assembly.channels == 1 else channel, assembly.channels)
@@ -122,8 +127,12 @@ def _announced(channel: Recording) -> Recording:
 
 
 def _finished(assembly: Assembly, found: Findings) -> Recording:
-    notes = (*found.notes, *[CLIPPED] * is_clipped(assembly.samples))
+    notes = (*found.notes, *_clipping_notes(assembly.samples))
     return Recording(assembly.samples, assembly.narrowband, assembly.channels, tuple(found.gaps), notes)
+
+
+def _clipping_notes(samples: Array) -> tuple[str, ...]:
+    return (CLIPPED,) if is_clipped(samples) else ()
 
 
 def _require_length(seconds: float, shortest: float) -> None:

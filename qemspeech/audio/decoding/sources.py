@@ -32,6 +32,10 @@ class Samples(NamedTuple):
     scale: float
 
 
+class ShortFile(io.BytesIO):
+    """A file of at most `SHORT_FILE_BYTES`, read whole."""
+
+
 Opened: TypeAlias = IO[bytes] | Samples | Recording
 
 
@@ -86,7 +90,7 @@ def _in_memory_if_short(file: IO[bytes]) -> IO[bytes]:
     """A clip's header is probed many times, and its samples are read twice: to hash them and to decode them."""
     if not 0 < os.fstat(file.fileno()).st_size <= SHORT_FILE_BYTES:
         return file
-    copy = io.BytesIO(file.read())
+    copy = ShortFile(file.read())
     copy.name = file.name
     return copy
 

@@ -57,8 +57,17 @@ def paper_features(samples: Array) -> Array:
     energies = _energies(samples)
     energies[energies == 0] = ZERO_ENERGY
     by_coefficient = _basis() @ np.log(energies, out=energies).T  # NumPy averages far faster along memory
-    cepstra = np.ascontiguousarray(frames.standardised(by_coefficient.T))
+    _standardise_rows(by_coefficient)
+    cepstra = np.ascontiguousarray(by_coefficient.T)
     return np.concatenate([cepstra, frames.deltas(cepstra)], axis=1)
+
+
+def _standardise_rows(rows: Array) -> None:
+    """In place, and quicker than `frames.standardised`: along memory NumPy adds in pairs, so float32 is enough."""
+    count = rows.shape[1]
+    rows -= rows[:, :1].copy()  # a constant row becomes exactly 0
+    rows -= np.add.reduce(rows, axis=1, keepdims=True) / count
+    rows /= np.maximum(np.sqrt(np.add.reduce(np.square(rows), axis=1, keepdims=True) / count), 1e-6)
 
 
 def librosa_features(samples: Array) -> Array:
