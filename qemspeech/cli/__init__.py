@@ -45,7 +45,7 @@ for _command in (
 def main() -> None:
     # The work runs on one BLAS thread a worker, so starting a pool of them would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(10_000)  # or a tenth of the imports' time would go on looking for garbage among them
+    gc.set_threshold(60_000)  # or a tenth of the imports' time would go on looking for garbage among them
     atexit.register(gc.freeze)  # or Python would search all its modules for garbage, only to exit
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):

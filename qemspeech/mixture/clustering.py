@@ -52,9 +52,14 @@ class Points:
 
     def draw(self, mass: Array, count: int, rng: np.random.Generator) -> Array:
         """Indices drawn in proportion to `mass`, with replacement."""
-        cumulative = mass[self._order].cumsum(dtype=float)
-        positions = cumulative.searchsorted(rng.random(count) * cumulative[-1], side="right")
-        return self._order[np.minimum(positions, len(mass) - 1)]
+        return self.drawn_by(rng.random((1, count)), mass[None])[0]
+
+    def drawn_by(self, uniforms: Array, masses: Array) -> Array:
+        """The indices that each row of `uniforms` draws, in proportion to its row of `masses`."""
+        cumulative = masses.take(self._order, axis=1).astype(float).cumsum(axis=1)
+        targets = uniforms * cumulative[:, -1:]
+        positions = [row.searchsorted(own, side="right") for row, own in zip(cumulative, targets, strict=True)]
+        return self._order.take(positions, mode="clip")
 
     def draw_distinct(self, count: int, rng: np.random.Generator) -> Array:
         """Indices drawn by weight, of different points while there are any."""
@@ -89,19 +94,22 @@ def _columns(x: Any, factor: float, dtype: Any) -> Any:
 
 def plus_plus(points: Points, k: int, rng: np.random.Generator) -> Array:
     """k-means++ centres, each the best of a few candidates."""
-    return points.at(_plus_plus_indices(points, k, rng))
+    return points.at(plus_plus_indices(points, k, rng)[0])
 
 
-def _plus_plus_indices(points: Points, k: int, rng: np.random.Generator) -> Array:
-    chosen = [points.draw(points.weights, 1, rng)[0]]
-    closest = points.squared_distances(points.at(np.array(chosen)))[0]
-    for _ in range(1, k):
-        candidates = points.draw(np.maximum(closest, 0) * points.weights, 2 + int(math.log(k)), rng)
-        outcomes = np.minimum(points.squared_distances(points.at(candidates)), closest)
-        best = (outcomes @ points.weights).argmin()
-        chosen.append(candidates[best])
-        closest = outcomes[best]
-    return np.array(chosen)
+def plus_plus_indices(points: Points, k: int, rng: np.random.Generator, runs: int = 1) -> Array:
+    """(runs, k): what so many runs in a row would choose. Side by side, they share each pass over the points."""
+    count, each = 2 + int(math.log(k)), np.arange(runs)
+    uniforms, chosen = rng.random((runs, 1 + (k - 1) * count)), np.empty((runs, k), np.intp)
+    chosen[:, 0] = points.drawn_by(uniforms[:, :1].T, points.weights[None])[0]
+    closest = points.squared_distances(points.at(chosen[:, 0]))
+    for step in range(1, k):
+        own = uniforms[:, 1 + (step - 1) * count :][:, :count]
+        candidates = points.drawn_by(own, np.maximum(closest, 0) * points.weights)
+        outcomes = points.squared_distances(points.at(candidates.ravel())).reshape(runs, count, -1)
+        best = (np.minimum(outcomes, closest[:, None], out=outcomes) @ points.weights).argmin(axis=1)
+        chosen[:, step], closest = candidates[each, best], outcomes[each, best]
+    return chosen
 
 
 def lloyd(points: Points, centres: Array, rng: np.random.Generator, delta: float = 0.0) -> Array:
@@ -132,7 +140,7 @@ def ward(points: Points, k: int, rng: np.random.Generator) -> Array:
     n, size = len(points.weights), max(MAX_AGGLOMERATED, 2 * k)
     chosen, weights = np.arange(n), points.weights.astype(float)
     if n > size:
-        chosen = np.r_[points.draw(points.weights, size, rng), _plus_plus_indices(points, k, rng)]
+        chosen = np.r_[points.draw(points.weights, size, rng), plus_plus_indices(points, k, rng)[0]]
         weights = np.r_[np.ones(size), np.full(k, STRAY_WEIGHT)]
     x = points.columns[:, chosen][: points.d].T.astype(float)
     norms = squared_norms(x)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from qemspeech.arrays import Array
-from qemspeech.mixture.clustering import Points, lloyd, plus_plus, ward
+from qemspeech.mixture.clustering import Points, lloyd, plus_plus, plus_plus_indices, ward
 from qemspeech.mixture.em import best, run_em
 from qemspeech.mixture.inliers import clustered_rows
 from qemspeech.mixture.rows import Block
@@ -19,6 +19,7 @@ from qemspeech.mixture.steps import Problem, constrained, m_step, posteriors
 
 SMALL_EM_RUNS = 5
 SMALL_EM_STEPS = 5
+MOST_SEEDINGS = 4  # of k-means at once
 
 
 def drawn_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Mixture]:
@@ -69,24 +70,29 @@ class Starts:
             problem = problem.with_options(trim=0.0)
         self.problem = replace(problem, rows=rows)
         self.points = Points(problem.family.coordinates(rows.x), rows.weights)
+        self._seeds: list[Array] = []
 
     def draw(self) -> Mixture:
         return {
-            "kmeans": self._kmeans,
+            "kmeans": lambda: from_sums(self.problem, self.kmeans_clusters()),
             "k-means++": self._plus_plus,
             "random": self._random,
             "hac": self._agglomerative,
             "cem": self._classification_em,
             "small-em": self._small_em,
-            "q-means": lambda: self._kmeans(self.problem.options.delta_mu),
+            "q-means": self._q_means,
         }[self.problem.options.init]()
 
-    def kmeans_clusters(self, delta: float = 0.0) -> Sums:
-        centres = lloyd(self.points, plus_plus(self.points, self.k, self.rng), self.rng, delta)
+    def kmeans_clusters(self) -> Sums:
+        if not self._seeds:
+            runs = min(self.problem.options.n_init, MOST_SEEDINGS)
+            self._seeds = list(plus_plus_indices(self.points, self.k, self.rng, runs))
+        centres = lloyd(self.points, self.points.at(self._seeds.pop(0)), self.rng)
         return _sums_by_label(self.problem, self.points.nearest(centres))
 
-    def _kmeans(self, delta: float = 0.0) -> Mixture:
-        return from_sums(self.problem, self.kmeans_clusters(delta))
+    def _q_means(self) -> Mixture:
+        seeds, delta = plus_plus(self.points, self.k, self.rng), self.problem.options.delta_mu
+        return self._from_labels(self.points.nearest(lloyd(self.points, seeds, self.rng, delta)))
 
     def _plus_plus(self) -> Mixture:
         return self._from_labels(self.points.nearest(plus_plus(self.points, self.k, self.rng)))

@@ -1,7 +1,9 @@
 """κ, μ and η: the properties of a matrix that the paper's running times depend on."""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,27 @@ from qemspeech.errors import ParameterError
 P_STEPS = 10  # μ tries p = 0, 0.1 … 1
 BLOCK_ROWS = 4096
 MAX_LANCZOS_STEPS = 100
+
+
+class _PowerSums(NamedTuple):
+    """For each p, the largest sum of |v|^2p in a row and in a column, and of |v|^4p in a column."""
+
+    by_row: Array
+    by_column: Array
+    squared: Array
+
+    @classmethod
+    def of(cls, blocks: Sequence[Array]) -> "_PowerSums":
+        by_row, by_column, squared = np.zeros(P_STEPS + 1), *np.zeros((2, P_STEPS + 1, blocks[0].shape[1]))
+        for block in blocks:
+            columns = np.abs(block.T, order="C")
+            power, factor = (columns > 0).astype(block.dtype), columns ** block.dtype.type(2 / P_STEPS)
+            for step in range(P_STEPS + 1):
+                by_row[step] = max(by_row[step], power.sum(axis=0).max())
+                by_column[step] += power.sum(axis=1)
+                squared[step] += np.vecdot(power, power)
+                power *= factor
+        return cls(by_row, by_column.max(axis=1), squared.max(axis=1))
 
 
 class MatrixMeasures:
@@ -45,19 +68,21 @@ class MatrixMeasures:
         return np.einsum("ij,ij->i", self.rows, self.rows).astype(float)
 
     @cached_property
-    def _power_sums(self) -> tuple[Array, Array, Array]:
-        """For each p, the largest sum of |v|^2p in a row and in a column, and of |v|^4p in a column."""
-        d = self.rows.shape[1]
-        by_row, by_column, squared = np.zeros(P_STEPS + 1), *np.zeros((2, P_STEPS + 1, d))
-        for block in self._blocks:
-            columns = np.abs(block.T, order="C")
-            power, factor = (columns > 0).astype(block.dtype), columns ** block.dtype.type(2 / P_STEPS)
-            for step in range(P_STEPS + 1):
-                by_row[step] = max(by_row[step], power.sum(axis=0).max())
-                by_column[step] += power.sum(axis=1)
-                squared[step] += np.vecdot(power, power)
-                power *= factor
-        return by_row, by_column.max(axis=1), squared.max(axis=1)
+    def _power_sums(self) -> _PowerSums:
+        return _PowerSums.of(self._blocks)
+
+    @cached_property
+    def _least_power_sums(self) -> _PowerSums:
+        """Lower bounds, from the longest row and the longest column alone."""
+        row, column = self.rows[[self._squared_norms.argmax()]], self._gram.diagonal().argmax()
+        by_column = _PowerSums.of([block[:, [column]] for block in self._blocks])
+        return by_column._replace(by_row=_PowerSums.of([row]).by_row)
+
+    def _lesser_term(self, frobenius: float, products: Callable[[_PowerSums], Array]) -> float:
+        """The numerator of μ. In dense data the Frobenius norm mostly wins, which the bounds show at little cost."""
+        if products(self._least_power_sums).min() >= frobenius**2:
+            return frobenius
+        return min(frobenius, math.sqrt(products(self._power_sums).min()))
 
     @property
     def kappa(self) -> float:
@@ -74,17 +99,15 @@ class MatrixMeasures:
 
     @property
     def mu(self) -> float:
-        by_row, by_column, _ = self._power_sums
-        mixed = math.sqrt((by_row * by_column[::-1]).min())
-        return min(self.mu_frobenius, mixed / float(self._singular_values[-1]))
+        frobenius, spectral = float(np.linalg.norm(self._singular_values)), float(self._singular_values[-1])
+        return self._lesser_term(frobenius, lambda sums: sums.by_row * sums.by_column[::-1]) / spectral
 
     @property
     def mu_of_outer_products(self) -> float:
         # A row of V′ has the squared power sum of its row of V. By Cauchy-Schwarz the heaviest
         # column of V′ is one that holds the squares of a column of V.
-        by_row, _, squared = self._power_sums
-        mixed = math.sqrt((by_row**2 * squared[::-1]).min())
-        return min(float(np.linalg.norm(self._squared_norms)), mixed) / self._outer_spectral_norm()
+        frobenius, spectral = float(np.linalg.norm(self._squared_norms)), self._outer_spectral_norm()
+        return self._lesser_term(frobenius, lambda sums: sums.by_row**2 * sums.squared[::-1]) / spectral
 
     def _outer_spectral_norm(self) -> float:
         """‖V′‖₂ by the Lanczos method on X ↦ Σ (vᵀXv)·vvᵀ, which is V′ᵀV′ acting on a d × d matrix."""

@@ -19,7 +19,7 @@ STACK_ROWS, BLOCK_FRAMES = 640, 256  # so that a block of log-densities stays in
 USUAL_NATS = 1.0  # a frame: the spread of other speakers' log-likelihoods
 STRANGERS_REFUSED = 0.95
 KEPT_SEGMENTS, KEPT_FRAMES, CALIBRATION_SEGMENTS = 2, 300, 80
-TRIALS_A_TASK = 40  # so few tasks go to threads, which start sooner than forks
+TRIALS_A_TASK = 8
 
 
 class LikelihoodScorer:
