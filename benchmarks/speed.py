@@ -16,7 +16,7 @@ import numpy as np
 import qemspeech
 from benchmarks import baseline
 from benchmarks.iteration import covariance_table, seconds_per_iteration
-from benchmarks.timing import duration, machine, medians
+from benchmarks.timing import by_round, duration, machine, medians
 from qemspeech.audio.features.clips import load_clip
 from qemspeech.corpus.folders import Corpus, open_corpus
 from qemspeech.parallel import Mapper, workers
@@ -26,18 +26,21 @@ from qemspeech.speakers.store.settings import Settings
 from qemspeech.tables import Table
 
 COMMAND = str(Path(sys.executable).with_name("qemspeech"))
+Rounds = dict[str, list[float]]
 
 
-def _row(work: str, seconds: dict[str, float], check: str = "") -> list[str]:
-    ours, theirs = seconds["ours"], seconds["baseline"]
-    return [work, duration(theirs), duration(ours), f"{theirs / ours:.1f}×", check]
+def _row(work: str, seconds: Rounds, check: str = "") -> list[str]:
+    ours, theirs = np.median(seconds["ours"]), np.median(seconds["baseline"])
+    ratios = np.divide(seconds["baseline"], seconds["ours"])
+    spread = f"{ratios.min():.1f} to {ratios.max():.1f}"
+    return [work, duration(theirs), duration(ours), f"{theirs / ours:.1f}×", spread, check]
 
 
 def _run(*arguments: object, **options: object) -> str:
     return subprocess.run(list(map(str, arguments)), check=True, capture_output=True, text=True, **options).stdout
 
 
-def _race(ours: Callable[[Mapper], Any], theirs: Callable[[], Any], rounds: int) -> tuple[dict[str, float], Any, Any]:
+def _race(ours: Callable[[Mapper], Any], theirs: Callable[[], Any], rounds: int) -> tuple[Rounds, Any, Any]:
     """The times, and what each side last returned. Starting our workers is on our clock."""
     results = {}
 
@@ -45,7 +48,7 @@ def _race(ours: Callable[[Mapper], Any], theirs: Callable[[], Any], rounds: int)
         with workers() as run:
             results["ours"] = ours(run)
 
-    seconds = medians({"ours": with_workers, "baseline": lambda: results.update(baseline=theirs())}, rounds)
+    seconds = by_round({"ours": with_workers, "baseline": lambda: results.update(baseline=theirs())}, rounds)
     return seconds, results["ours"], results["baseline"]
 
 
@@ -95,7 +98,7 @@ def _whole(corpus: Corpus, scratch: Path, rounds: int) -> list[str]:
     def theirs() -> None:
         correct["baseline"] = int(_run(sys.executable, baseline.__file__, input=split))
 
-    seconds = medians({"ours": ours, "baseline": theirs}, rounds)
+    seconds = by_round({"ours": ours, "baseline": theirs}, rounds)
     return _row(
         "train, then evaluate: whole processes, cold cache",
         seconds,
@@ -132,7 +135,7 @@ def main(data_dir: str, rounds: int) -> None:
     frames = np.vstack([load_clip(item.path, "paper").features for item in corpus.train[:20]])[:3000]
     seconds = seconds_per_iteration(frames, 3 * rounds)
     iterations = [[name, duration(value), f"{seconds['scikit-learn'] / value:.1f}×"] for name, value in seconds.items()]
-    print(Table(["work", "baseline", "ours", "speed-up", "check"], rows).markdown())
+    print(Table(["work", "baseline", "ours", "speed-up", "in single rounds", "check"], rows).markdown())
     print(Table([f"one iteration, n = {len(frames)}, float32", "time", "speed-up"], iterations).markdown())
     print(covariance_table(3 * rounds).markdown())
     print(start_up.markdown())

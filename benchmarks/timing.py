@@ -34,14 +34,19 @@ def usage_of(command: Sequence[object], **options: Any) -> Usage:
 
 
 def medians(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Median seconds of each. They take turns, so a change in the machine's speed touches all alike."""
+    """Median seconds of each."""
+    return {name: statistics.median(values) for name, values in by_round(contenders, rounds).items()}
+
+
+def by_round(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
+    """The seconds of each in every round. They take turns, so a change in the machine's speed touches all alike."""
     seconds: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, action in contenders.items():
             start = time.perf_counter()
             action()
             seconds[name].append(time.perf_counter() - start)
-    return {name: statistics.median(values) for name, values in seconds.items()}
+    return seconds
 
 
 def duration(seconds: float) -> str:

@@ -40,6 +40,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str 
 
     "threads" share open streams but queue for the interpreter. "forks" start at once, and give way to
     threads where forking isn't safe. "processes" take half a second to start, which suits long runs.
+    A task for "forks" must not use OpenMP, as scikit-learn does: it hangs in the fork of a process that has used it.
     """
     count = job_count(jobs)
     _reuse_memory()
