@@ -85,6 +85,16 @@ def test_heavy_tailed_clusters_are_labelled_about_as_well_as_by_their_true_centr
         assert model.outliers_[900:].mean() >= 0.9
 
 
+@pytest.mark.parametrize("tails", ["normal", "heavy"])
+def test_clusters_six_apart_in_every_column_survive_the_default_noise(tails):
+    for seed in range(3):
+        x, rng = contaminated(seed), np.random.default_rng(seed)
+        x[:900] = 6 * LABELS[:, None] + (rng.standard_t(3, (900, 4)) if tails == "heavy" else rng.normal(size=(900, 4)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NoiseWarning)  # of the likelihood that the noise costs
+            assert_recovered(QEMGaussianMixture(3, trim=0.12, random_state=seed).fit(x), x)
+
+
 def test_noise_that_spoils_a_trimmed_fit_is_still_reported():
     with pytest.warns(NoiseWarning, match="noise"):
         QEMGaussianMixture(3, trim=0.12, delta_mu=1.5, random_state=0).fit(contaminated(outliers="huge"))
