@@ -89,7 +89,7 @@ def test_an_unforeseen_fault_in_one_file_names_it_and_spares_the_others(clip, ro
         return {}["boom"] if suffix == ".mp3" else read_file(file, suffix, *rest)
 
     monkeypatch.setattr(decode, "read_file", failing)
-    shutil.copy(clip, "bad.mp3")
+    soundfile.write("bad.mp3", *soundfile.read(clip), format="FLAC")
     result = run("identify", clip, "bad.mp3", clip, "--model", robust_model)
     assert result.exit_code == 1 and result.stdout.count(": synthetic02") == 2
     for said in result.stderr, run("verify", "synthetic02", "bad.mp3", "--model", robust_model).stderr:
