@@ -11,6 +11,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -44,7 +45,7 @@ def in_forks(count: int, task: Callable[[Any], T], items: Sequence[Any]) -> Iter
                 if inbox.empty() and (index := shares.take()) is not None:
                     ready[index] = shares.outcome(index, Exception)
                 elif parcel := inbox.get():
-                    ready.update(spool.unpack(parcel))
+                    ready.update(_unpacked(spool, parcel))
                 else:
                     raise BrokenExecutor
             if isinstance(outcome := ready.pop(turn), BaseException):
@@ -133,15 +134,28 @@ def _work(parent: int, shares: _Shares, spool: Spool, pipe: IO[bytes]) -> NoRetu
         end_with(parent)
         while (index := shares.take()) is not None:
             try:
-                parcel = spool.pack({index: shares.outcome(index, BaseException)})
+                parcel = _packed(spool, index, shares.outcome(index, BaseException))
             except Exception as error:  # such as a result that can't be pickled
-                parcel = spool.pack({index: error})
+                parcel = _packed(spool, index, error)
             pickle.dump(parcel, pipe, pickle.HIGHEST_PROTOCOL)
             pipe.flush()
         pickle.dump(None, pipe)
         pipe.flush()
     finally:
         os._exit(0)
+
+
+def _packed(spool: Spool, index: int, outcome: Outcome) -> Parcel:
+    """An exception is pickled without its traceback, so that goes as text."""
+    trace = "".join(traceback.format_exception(outcome)) if isinstance(outcome, BaseException) else None
+    return spool.pack((index, outcome, trace))
+
+
+def _unpacked(spool: Spool, parcel: Parcel) -> dict[int, Outcome]:
+    index, outcome, trace = spool.unpack(parcel)
+    if trace:
+        outcome.__cause__ = RuntimeError(f"in a worker:\n{trace}")
+    return {index: outcome}
 
 
 def _receive(child: int, pipe: IO[bytes], inbox: Inbox) -> None:

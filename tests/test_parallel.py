@@ -91,6 +91,15 @@ def test_a_failing_fork_is_reported(forking, action, error, message, tmp_path):
         list(run(in_a_child(action, tmp_path), range(8)))
 
 
+def test_an_error_in_a_fork_says_where_it_arose(forking, tmp_path):
+    def divide_by_zero(item):
+        return item / 0
+
+    with pytest.raises(ZeroDivisionError) as caught, workers(2) as run:
+        list(run(in_a_child(divide_by_zero, tmp_path), range(8)))
+    assert "in divide_by_zero" in str(caught.value.__cause__)
+
+
 def test_forks_stop_when_no_more_is_wanted(forking, tmp_path):
     def task(item):
         time.sleep(0.01)
