@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -31,6 +32,11 @@ SMALL = (
     replace(FULL_SIZE[1], fewest_voices=0, warps_of_few=((0.1, 0.22),) * 2),
     replace(FULL_SIZE[2], calibration=replace(FULL_SIZE[2].calibration, rounds=20)),
 )
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # or every full collection would search all the libraries and tests again
 
 
 def size_robust_models(patch, fit, warps, scoring):
