@@ -17,7 +17,7 @@ from qemspeech.arrays import Array
 from qemspeech.audio.decoding.callbacks import Window
 from qemspeech.audio.decoding.decode import MIN_SECONDS, checked, decode, headerless_format, require_channel_number
 from qemspeech.audio.decoding.recording import Recording
-from qemspeech.audio.decoding.sources import Opened, Samples, ShortFile, Source, name_of, named_errors, opened
+from qemspeech.audio.decoding.sources import Opened, Samples, Source, name_of, named_errors, opened
 from qemspeech.audio.features.mfcc import librosa_features, paper_features
 from qemspeech.audio.features.speech import speech_features
 from qemspeech.audio.features.tidy import trimmed, without_offset
@@ -119,10 +119,8 @@ def load_spans(
                     clip = _compute(recording if span is None else _cut(recording, *span), front_end, digest, tidy)
                 if folder:
                     _write_entry(folder / digest, clip)
-            else:
-                clip = replace(clip, frames=front_end.frames(clip.features))
             report(name, clip.notes)
-            outcomes.append(use(clip))
+            outcomes.append(use(replace(clip, frames=front_end.frames(clip.features))))
         except AudioError as error:
             outcomes.append(AudioError(str(error)))  # without the traceback, which holds the samples
     return outcomes
@@ -131,9 +129,7 @@ def load_spans(
 def sha256_of(held: Opened) -> str:
     """The hash of a file's bytes, or of samples and their rate."""
     digest = hashlib.sha256()
-    if isinstance(held, ShortFile):
-        digest.update(held.getvalue())
-    elif isinstance(held, Recording):
+    if isinstance(held, Recording):
         digest.update(np.ascontiguousarray(held.samples).data)
     elif isinstance(held, Samples):
         digest.update(f"{held.rate} {held.values.dtype.str} {held.values.shape}".encode())
@@ -156,8 +152,7 @@ def cache_folder(default: Path | None) -> Path:
 
 
 def _size_of(held: Opened) -> int | None:
-    """None for what can't grow."""
-    return None if isinstance(held, Recording | Samples | ShortFile) else Window(held).size
+    return None if isinstance(held, Recording | Samples) else Window(held).size
 
 
 def _digest_of_part(whole: str, headerless: object, channel: int | None, span: Span | None) -> str:
@@ -185,15 +180,13 @@ def _compute(recording: Recording, front_end: FrontEnd, digest: str, tidy: bool)
         require_speech(samples)
         centred = without_offset(samples)
     features = (front_end.narrowband_features if recording.narrowband else None) or front_end.features
-    computed = features(samples)
     return Clip(
-        features=computed,
+        features=features(samples),
         narrowband=recording.narrowband,
         sha256=digest,
         fingerprint=hashlib.sha256(samples[::16].copy().data).hexdigest()[:32],
         centred=None if centred is None else features(centred),
         notes=recording.notes,
-        frames=front_end.frames(computed),
     )
 
 
