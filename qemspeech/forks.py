@@ -43,7 +43,7 @@ def in_forks(count: int, task: Callable[[Any], T], items: Sequence[Any]) -> Iter
         for turn in range(len(shares)):
             while turn not in ready:
                 if inbox.empty() and (index := shares.take()) is not None:
-                    ready[index] = shares.outcome(index, Exception)
+                    ready[index] = shares.outcome(index)
                 elif parcel := inbox.get():
                     ready.update(_unpacked(spool, parcel))
                 else:
@@ -82,10 +82,10 @@ class _Shares:
         index = os.lseek(self._counter, 1, os.SEEK_CUR) - 1
         return index if index < len(self) else None
 
-    def outcome(self, index: int, caught: type[BaseException]) -> Outcome:
+    def outcome(self, index: int) -> Outcome:
         try:
             return [self._task(item) for item in self._items[self._bounds[index] : self._bounds[index + 1]]]
-        except caught as error:  # it is raised in its turn
+        except Exception as error:  # it is raised in its turn
             return error
 
     def cancel(self) -> None:
@@ -134,8 +134,8 @@ def _work(parent: int, shares: _Shares, spool: Spool, pipe: IO[bytes]) -> NoRetu
         end_with(parent)
         while (index := shares.take()) is not None:
             try:
-                parcel = _packed(spool, index, shares.outcome(index, BaseException))
-            except Exception as error:  # such as a result that can't be pickled
+                parcel = _packed(spool, index, shares.outcome(index))
+            except BaseException as error:  # an exit, or a result that can't be pickled
                 parcel = _packed(spool, index, error)
             pickle.dump(parcel, pipe, pickle.HIGHEST_PROTOCOL)
             pipe.flush()

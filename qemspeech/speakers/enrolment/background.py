@@ -16,11 +16,7 @@ from qemspeech.speakers.enrolment.training import Training, speech_of
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.locking import changing
-from qemspeech.speakers.store.model import (
-    ENOUGH_BACKGROUND,
-    Speaker,
-    Speech,
-)
+from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Speaker, Speech
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.speakers.store.names import listed
 

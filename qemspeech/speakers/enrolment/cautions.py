@@ -8,11 +8,7 @@ from qemspeech.console import printable
 from qemspeech.errors import QemSpeechWarning
 from qemspeech.parallel import workers
 from qemspeech.speakers.fitting import emptied_warning
-from qemspeech.speakers.store.model import (
-    ENOUGH_SECONDS,
-    SpeakerModel,
-    Speech,
-)
+from qemspeech.speakers.store.model import ENOUGH_SECONDS, SpeakerModel, Speech
 from qemspeech.speakers.store.names import canonical, listed
 
 

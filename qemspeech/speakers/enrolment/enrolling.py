@@ -17,12 +17,7 @@ from qemspeech.speakers.enrolment.from_turns import LabelledTurns
 from qemspeech.speakers.enrolment.training import Training
 from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.locking import HeldModel, changing
-from qemspeech.speakers.store.model import (
-    ClipRecord,
-    Draft,
-    SpeakerModel,
-    Speech,
-)
+from qemspeech.speakers.store.model import ClipRecord, Draft, SpeakerModel, Speech
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.speakers.store.names import new_name, require_not_a_path
 from qemspeech.speakers.store.settings import Settings

@@ -13,11 +13,7 @@ from qemspeech.speakers.enrolment.building import build, require_enough
 from qemspeech.speakers.enrolment.cautions import warn, warn_of_contents, warn_of_limits
 from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.locking import changing, require_destination
-from qemspeech.speakers.store.model import (
-    Draft,
-    SpeakerModel,
-    Speech,
-)
+from qemspeech.speakers.store.model import Draft, SpeakerModel, Speech
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, read_background
 from qemspeech.speakers.store.settings import Settings
 

@@ -10,11 +10,7 @@ from qemspeech.audio.features.clips import Clip
 from qemspeech.parallel import Mapper
 from qemspeech.progress import progress
 from qemspeech.speakers.fitting import FitTask, run_fit, run_fits, start_alike
-from qemspeech.speakers.store.model import (
-    DataMeasures,
-    Fit,
-    Speech,
-)
+from qemspeech.speakers.store.model import DataMeasures, Fit, Speech
 from qemspeech.speakers.store.settings import Settings
 
 
