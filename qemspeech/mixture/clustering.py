@@ -113,26 +113,34 @@ def plus_plus_indices(points: Points, k: int, rng: np.random.Generator, runs: in
 
 
 def lloyd(points: Points, centres: Array, rng: np.random.Generator, delta: float = 0.0) -> Array:
-    """k-means from `centres`. With `delta` it is q-means: squared distances and centres are off by δ/2."""
-    centres, inertia = centres.copy(), math.inf
+    """k-means from `centres` (k, d), or from each of several (runs, k, d), which share each pass over the points.
+
+    With `delta` it is q-means: squared distances and centres are off by δ/2.
+    """
+    k, d = centres.shape[-2:]
+    found = centres.reshape(-1, k, d).copy()
+    moving, inertias = np.arange(len(found)), np.full(len(found), np.inf)
     delta = min(delta, 1e20 * points.scale**2)  # which already hides every distance
     for _ in range(MAX_LLOYD_STEPS):
-        distances = points.squared_distances(centres)
+        own = found[moving].reshape(-1, d)
+        distances = points.squared_distances(own).reshape(len(moving), k, -1)
         if delta:
             distances += rng.uniform(-delta / 2, delta / 2, distances.shape) / points.scale**2
-        closest = distances.min(axis=0)
-        members = (distances == closest).astype(distances.dtype)
+        closest = distances.min(axis=1)
+        members = (distances == closest[:, None]).astype(distances.dtype).reshape(len(own), -1)
         if points.weighted:
             members *= points.weights
         sums = (points.columns @ members.T).T
-        counts = sums[:, points.d, None]
-        np.divide(sums[:, : points.d], counts, out=centres, where=counts > 0)
+        np.divide(sums[:, :d], sums[:, d, None], out=own, where=sums[:, d, None] > 0)
         if delta:
-            centres[:] = jitter(centres * points.scale, delta / 2, rng) / points.scale
-        previous, inertia = inertia, float(closest @ points.weights)
-        if abs(previous - inertia) <= LLOYD_TOLERANCE * abs(inertia):
+            own[:] = jitter(own * points.scale, delta / 2, rng) / points.scale
+        found[moving] = own.reshape(-1, k, d)
+        previous, inertias = inertias, np.vecdot(closest, points.weights).astype(float)
+        unsettled = np.abs(previous - inertias) > LLOYD_TOLERANCE * np.abs(inertias)
+        moving, inertias = moving[unsettled], inertias[unsettled]
+        if not len(moving):
             break
-    return centres
+    return found.reshape(centres.shape)
 
 
 def ward(points: Points, k: int, rng: np.random.Generator) -> Array:

@@ -19,7 +19,7 @@ from qemspeech.mixture.steps import Problem, constrained, m_step, posteriors
 
 SMALL_EM_RUNS = 5
 SMALL_EM_STEPS = 5
-MOST_SEEDINGS = 4  # of k-means at once
+MOST_CENTRES = 128  # of the k-means runs that go side by side
 
 
 def drawn_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Mixture]:
@@ -70,7 +70,7 @@ class Starts:
             problem = problem.with_options(trim=0.0)
         self.problem = replace(problem, rows=rows)
         self.points = Points(problem.family.coordinates(rows.x), rows.weights)
-        self._seeds: list[Array] = []
+        self._centres, self._runs_left = list[Array](), problem.options.n_init
 
     def draw(self) -> Mixture:
         return {
@@ -84,11 +84,12 @@ class Starts:
         }[self.problem.options.init]()
 
     def kmeans_clusters(self) -> Sums:
-        if not self._seeds:
-            runs = min(self.problem.options.n_init, MOST_SEEDINGS)
-            self._seeds = list(plus_plus_indices(self.points, self.k, self.rng, runs))
-        centres = lloyd(self.points, self.points.at(self._seeds.pop(0)), self.rng)
-        return _sums_by_label(self.problem, self.points.nearest(centres))
+        if not self._centres:
+            runs = max(1, min(self._runs_left, MOST_CENTRES // self.k))
+            self._runs_left -= runs
+            seeds = self.points.at(plus_plus_indices(self.points, self.k, self.rng, runs).ravel())
+            self._centres = list(lloyd(self.points, seeds.reshape(runs, self.k, -1), self.rng))
+        return _sums_by_label(self.problem, self.points.nearest(self._centres.pop(0)))
 
     def _q_means(self) -> Mixture:
         seeds, delta = plus_plus(self.points, self.k, self.rng), self.problem.options.delta_mu

@@ -43,6 +43,10 @@ class GaussianKernel(Kernel):
         # The components whose expanded log-densities lose too much, even in float64.
         self._inexact = (bells.cancellation > MAX_CANCELLATION).nonzero()[0]
 
+    def is_exact_in(self, dtype: Any) -> bool:
+        """Whether one product in `dtype` gives all the log-densities."""
+        return self.dtype == dtype and not self._inexact.size
+
     @abstractmethod
     def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments: ...
 
