@@ -15,7 +15,7 @@ _SIGNS = {
 }  # fmt: skip
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ᵏᵐⁿᵀ", "₀₁₂₃₄₅₆₇₈₉₊₋₍₎ᵢⱼₖₙₚ"
 # One or two Greek letters are a symbol, such as δμ. More are a word, and are left to be escaped.
-_NOTATION = re.compile(
+_NOTATION = (
     rf"(?P<greek>(?<![Ά-ώ])[Α-ΡΣ-Ωα-ρσ-ω]{{1,2}}(?![Ά-ώ]))|(?P<raised>[{_RAISED}]+)|(?P<lowered>[{_LOWERED}]+)|"
     + "|".join(map(re.escape, _SIGNS))
 )
@@ -37,10 +37,13 @@ def legible(text: str, stream: IO[Any] | None) -> str:
     """`text` in characters that `stream` can encode: κ may become `kappa`, and other letters escapes."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
 
-    def spelled(match: re.Match[str]) -> str:
-        return match[0] if match[0].encode(encoding, "ignore").decode(encoding) == match[0] else _in_ascii(match)
+    def fits(part: str) -> bool:
+        return part.encode(encoding, "ignore").decode(encoding) == part
 
-    return _NOTATION.sub(spelled, text).encode(encoding, "backslashreplace").decode(encoding)
+    if fits(text):
+        return text
+    spelled = re.sub(_NOTATION, lambda match: match[0] if fits(match[0]) else _in_ascii(match), text)
+    return spelled.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def shell_word(word: str) -> str:

@@ -1,6 +1,5 @@
 """One table, written for a terminal, Markdown, LaTeX or HTML. Cells are always text, never markup."""
 
-import html
 import re
 import sys
 from collections.abc import Sequence
@@ -55,6 +54,8 @@ class Table:
         return "\n".join([rf"\begin{{tabular}}{{{columns}}}", rule, head, rule, *body, rule, "\\end{tabular}\n"])
 
     def html(self) -> str:
+        import html  # its table of entities would delay every command
+
         classes = [' class="number"' if numeric else "" for numeric in self._numeric]
 
         def line(tag: str, row: Sequence[str]) -> str:

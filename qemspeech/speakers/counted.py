@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean
 from typing import Any
 
 from qemspeech.mixture.em import Run
@@ -70,6 +69,8 @@ def stored_counts(runs: Sequence[Run], kept: Run) -> dict[str, Any]:
 
 def counted_cost(settings: Settings, fits: Sequence[Fit]) -> Counted | None:
     """None if no fit has counts, as under truncated noise or none."""
+    from statistics import fmean  # which training needn't wait for
+
     stored, options = [fit.counted for fit in fits if fit.counted], settings.fit
     if not stored:
         return None

@@ -12,32 +12,27 @@ from qemspeech.errors import CorpusError
 
 Folders: TypeAlias = dict[Path, list[Path]]  # each with the recordings at any depth below it
 
-
-def _names(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.IGNORECASE)
-
-
-_CORPUS_SUBSET = _names(r"(train|dev|test)-(clean|other)(-\d+)?|wav48(_silence_trimmed)?|vox\d_(dev|test)\w*")
-_STORAGE = _names(
+_CORPUS_SUBSET = r"(train|dev|test)-(clean|other)(-\d+)?|wav48(_silence_trimmed)?|vox\d_(dev|test)\w*"
+_STORAGE = (
     r"(wave?|flac|mp3|aac|m4a|mp4|ogg|opus|sph)s?([-_]?(8|16|22|24|44|48)\w*)?|\d+k(hz)?"
     r"|(audio|clip|recording|sample|sound|speaker|voice|file|utterance)s|audio|speech|corpus|data(set)?"
     r"|(audio|voice|speech|sound)[-_ ]?(data|files|clips|samples)"
 )
-_SPLIT = _names(r"(train(ing)?|test(ing)?|dev|val|valid(ation)?|eval(uation)?|enroll?(ment)?)([-_ ]?(set|data))?")
-_SITTING = _names(r"(session|sess|day|week|take|chapter|part|batch|disc|disk|cd|fold|mic)[-_ ]?\d+|\d{4}-\d\d-\d\d")
-_SHARD = _names(
+_SPLIT = r"(train(ing)?|test(ing)?|dev|val|valid(ation)?|eval(uation)?|enroll?(ment)?)([-_ ]?(set|data))?"
+_SITTING = r"(session|sess|day|week|take|chapter|part|batch|disc|disk|cd|fold|mic)[-_ ]?\d+|\d{4}-\d\d-\d\d"
+_SHARD = (
     r"(\w+[-_])?(shard|chunk|bucket)s?[-_ ]?\d+(-of-\d+)?|(split|block|archive|subset|folder|dir)[-_ ]?\d+"
     r"|(train|test|dev|validation|data|audio|wavs?|clips)[-_]\d+(-of-\d+)?"
 )
-_PEOPLE = _names(r"(fe)?males?|(wo)?m[ae]n|adults|children|boys|girls|dr[1-8]|(group|class|site)[-_ ]?\d+")
+_PEOPLE = r"(fe)?males?|(wo)?m[ae]n|adults|children|boys|girls|dr[1-8]|(group|class|site)[-_ ]?\d+"
 
 # The end of a recording's path in a published corpus, from its speaker's folder on.
 _PUBLISHED = (
     # LibriSpeech, LibriTTS and MLS; a year and a month are not a reader and a chapter.
-    _names(r"(?!(?:19|20)\d\d/\d\d?/)(\d+)/(\d+)/\1[-_]\2[-_]\d{4,}[\d_]*\.\w+"),
-    _names(r"id\d{5}/[^/]+/\d{5}\.\w+"),  # VoxCeleb
-    _names(r"([ps]\d+)/\1_\d{3}(_mic\d)?\.\w+"),  # VCTK
-    _names(r"[fm][a-z]{3}\d/s[aix]\d+\.[\w.]+"),  # TIMIT
+    r"(?!(?:19|20)\d\d/\d\d?/)(\d+)/(\d+)/\1[-_]\2[-_]\d{4,}[\d_]*\.\w+",
+    r"id\d{5}/[^/]+/\d{5}\.\w+",  # VoxCeleb
+    r"([ps]\d+)/\1_\d{3}(_mic\d)?\.\w+",  # VCTK
+    r"[fm][a-z]{3}\d/s[aix]\d+\.[\w.]+",  # TIMIT
 )
 _LIST_REMEDY = "give --data-dir a CSV file with the columns `file` and `speaker`"
 
@@ -61,7 +56,7 @@ def items_of(root: Path, speakers: Folders) -> list[Item]:
     first: dict[str, Path] = {}
     for folder in speakers:
         other = first.setdefault(nfc(folder.name), folder)
-        if other.parent.name != folder.parent.name and _PEOPLE.fullmatch(folder.parent.name):
+        if other.parent.name != folder.parent.name and _is(folder.parent.name, _PEOPLE):
             raise CorpusError(
                 f"{other} and {folder} seem to be two people with one name. Rename one, or {_LIST_REMEDY}."
             )
@@ -75,23 +70,21 @@ def items_of(root: Path, speakers: Folders) -> list[Item]:
 def require_people(speakers: Folders) -> None:
     """Refuse folders that are plainly not named after people, and warn of those that may not be."""
     filled = [folder for folder, paths in speakers.items() if paths]
-    storage = [
-        folder for folder in filled if any(kind.fullmatch(folder.name) for kind in (_STORAGE, _SHARD, _CORPUS_SUBSET))
-    ]
-    splits = [folder for folder in filled if _SPLIT.fullmatch(folder.name)]  # Dev or Val alone may be a person
+    storage = [folder for folder in filled if _is(folder.name, _STORAGE, _SHARD, _CORPUS_SUBSET)]
+    splits = [folder for folder in filled if _is(folder.name, _SPLIT)]  # Dev or Val alone may be a person
     if filled and len(storage + splits) == len(filled) and (storage or len(splits) > 1):
         raise CorpusError(
             f"{filled[0]}: nothing says who speaks in these recordings, since `{filled[0].name}` is not a speaker's "
             f"name. Put them in one folder for each speaker, or {_LIST_REMEDY}."
         )
-    groups = [folder for folder in filled if _SITTING.fullmatch(folder.name) or _PEOPLE.fullmatch(folder.name)]
+    groups = [folder for folder in filled if _is(folder.name, _SITTING, _PEOPLE)]
     if doubtful := storage + groups:
         warn(f"{doubtful[0]}: taken as one speaker, called `{doubtful[0].name}`. If that is wrong, {_LIST_REMEDY}.")
 
 
 def refuse_shards(speakers: Folders) -> None:
     """For test clips, whose folders may have any other name."""
-    if any(_SHARD.fullmatch(folder.name) for folder in speakers):
+    if any(_is(folder.name, _SHARD) for folder in speakers):
         require_people(speakers)
 
 
@@ -116,7 +109,7 @@ def published_speaker(path: Path) -> Path | None:
     """The speaker's folder, if the path is that of a recording in a well-known corpus."""
     for depth in 2, 3:
         end = "/".join(path.parts[-depth:])
-        if any(pattern.fullmatch(end) for pattern in _PUBLISHED):
+        if _is(end, *_PUBLISHED):
             return path.parents[depth - 2]
     return None
 
@@ -142,7 +135,7 @@ def _groups_speakers(folder: Path, paths: list[Path], level: list[Path]) -> bool
     inner = below(folder, paths)
     published = {speaker for speaker in map(published_speaker, paths) if speaker}
     lower = {speaker.name for speaker in published if folder in speaker.parents}
-    if len(lower) > 1 or any(_CORPUS_SUBSET.fullmatch(each.name) for each in (folder, *inner)):
+    if len(lower) > 1 or any(_is(each.name, _CORPUS_SUBSET) for each in (folder, *inner)):
         return True
     return all(_is_a_grouping(each.name) for each in level) and bool(_possible_people(folder, paths))
 
@@ -173,8 +166,12 @@ def _mostly_in_subfolders(folder: Path, paths: list[Path]) -> bool:
 
 
 def _is_a_part_of_ones_speech(name: str) -> bool:
-    return any(kind.fullmatch(name) for kind in (_STORAGE, _SPLIT, _SITTING))
+    return _is(name, _STORAGE, _SPLIT, _SITTING)
 
 
 def _is_a_grouping(name: str) -> bool:
-    return _is_a_part_of_ones_speech(name) or any(kind.fullmatch(name) for kind in (_PEOPLE, _CORPUS_SUBSET, _SHARD))
+    return _is_a_part_of_ones_speech(name) or _is(name, _PEOPLE, _CORPUS_SUBSET, _SHARD)
+
+
+def _is(name: str, *kinds: str) -> bool:
+    return any(re.fullmatch(kind, name, re.IGNORECASE) for kind in kinds)

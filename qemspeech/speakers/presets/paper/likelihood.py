@@ -15,7 +15,7 @@ from qemspeech.speakers.scoring.t_norm import t_norm
 from qemspeech.speakers.store.model import Fit, Scored, Speaker
 from qemspeech.speakers.store.settings import Settings
 
-STACK_ROWS, BLOCK_FRAMES = 640, 256  # so that a block of log-densities stays in the processor's cache
+STACK_ROWS, BLOCK_FRAMES = 640, 512  # so that a block of log-densities stays in the processor's cache
 USUAL_NATS = 1.0  # a frame: the spread of other speakers' log-likelihoods
 STRANGERS_REFUSED = 0.95
 KEPT_SEGMENTS, KEPT_FRAMES, CALIBRATION_SEGMENTS = 2, 300, 80
