@@ -50,6 +50,12 @@ class Points:
         ranks = np.arange(last, -1, -1).astype(np.min_scalar_type(last))[:, None]
         return last - ((distances == distances.min(axis=0)) * ranks).max(axis=0).astype(np.intp)
 
+    def move_to_means(self, centres: Array, members: Array) -> None:
+        """Put each centre at the mean of the points under its row of the weights `members` (k, n), unless all are 0."""
+        sums = (self.columns @ members.T).T
+        counts = sums[:, self.d, None]
+        np.divide(sums[:, : self.d], counts, out=centres, where=counts > 0)
+
     def draw(self, mass: Array, count: int, rng: np.random.Generator) -> Array:
         """Indices drawn in proportion to `mass`, with replacement."""
         return self.drawn_by(rng.random((1, count)), mass[None])[0]
@@ -130,8 +136,7 @@ def lloyd(points: Points, centres: Array, rng: np.random.Generator, delta: float
         members = (distances == closest[:, None]).astype(distances.dtype).reshape(len(own), -1)
         if points.weighted:
             members *= points.weights
-        sums = (points.columns @ members.T).T
-        np.divide(sums[:, :d], sums[:, d, None], out=own, where=sums[:, d, None] > 0)
+        points.move_to_means(own, members)
         if delta:
             own[:] = jitter(own * points.scale, delta / 2, rng) / points.scale
         found[moving] = own.reshape(-1, k, d)

@@ -65,7 +65,7 @@ class _TrimmedKMeans:
 
     def run(self, centres: Array) -> tuple[float, Array]:
         """The inertia of the kept points after Lloyd's steps on them alone, and the weight that each point keeps."""
-        centres, inertia, d = centres.copy(), math.inf, self.points.d
+        centres, inertia = centres.copy(), math.inf
         for _ in range(MAX_LLOYD_STEPS):
             distances = self._distances(centres)
             closest = distances.min(axis=0)
@@ -73,8 +73,7 @@ class _TrimmedKMeans:
             previous, inertia = inertia, float(closest @ kept)
             if previous - inertia <= LLOYD_TOLERANCE * inertia:
                 break
-            sums = (self.points.columns @ ((distances == closest) * kept).T).T
-            np.divide(sums[:, :d], sums[:, d, None], out=centres, where=sums[:, d, None] > 0)
+            self.points.move_to_means(centres, (distances == closest) * kept)
         return inertia, kept
 
     def _distances(self, centres: Array) -> Array:
