@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -q
 
-.PHONY: install demo test lint installs download reproduce sweep poison bench rivals scale accuracy neural
+.PHONY: install demo test test-slow lint installs download reproduce sweep poison bench rivals scale accuracy neural
 
 install: $(VENV)/.has-base
 
@@ -11,7 +12,10 @@ demo: install
 	$(BIN)/qemspeech demo
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -q
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

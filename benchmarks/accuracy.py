@@ -21,7 +21,7 @@ from benchmarks.protocols import lay_out_other_day
 from benchmarks.recognition import alone, mistakes, model_of, pairs, readers
 from qemspeech.corpus.folders import open_corpus
 from qemspeech.speakers.store.model import SpeakerModel
-from qemspeech.tables import Table, percent
+from qemspeech.support.tables import Table, percent
 from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, NOISY, PADDED
 
 PRESETS = ("paper", "robust")

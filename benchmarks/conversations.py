@@ -11,7 +11,7 @@ from pyannote.metrics.identification import IdentificationErrorRate
 import qemspeech
 from benchmarks.conditions import RATE, Surroundings, mixed, read
 from benchmarks.recognition import model_of, readers
-from qemspeech.tables import Table, percent
+from qemspeech.support.tables import Table, percent
 
 TALKS, TURNS = 8, 20
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.timing import Usage, duration, usage_of
 from qemspeech.corpus.synthetic import write_corpus
-from qemspeech.tables import Table
+from qemspeech.support.tables import Table
 
 CHECKOUT = Path(__file__).parent.parent
 FEW, SECONDS_A_CLIP = 6, 4.8  # five clips make 24 s

@@ -14,16 +14,16 @@ from pyannote.metrics.diarization import DiarizationErrorRate
 
 from benchmarks.talks import Builder, Talk, given
 from qemspeech.audio.decoding.decode import Recording, read_recording
+from qemspeech.diarization.clustering import voices_in
+from qemspeech.diarization.resegmentation import segments
+from qemspeech.diarization.speaker_turns import labelled, stranger_labels
+from qemspeech.diarization.windows import Windows, embedded
 from qemspeech.experiment.resampling import ratio_of_sums
-from qemspeech.parallel import workers
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
-from qemspeech.speakers.diarization.clustering import voices_in
-from qemspeech.speakers.diarization.resegmentation import segments
-from qemspeech.speakers.diarization.speaker_turns import labelled, stranger_labels
-from qemspeech.speakers.diarization.windows import Windows, embedded
 from qemspeech.speakers.evaluation.metrics import wilson_interval
-from qemspeech.tables import Table, percent
+from qemspeech.support.parallel import workers
+from qemspeech.support.tables import Table, percent
 
 HELD_OUT = ("talk3", "talk4", "meeting1", "meeting4")
 MOST_PEOPLE, TALKS_EACH, HARD_CASES = 8, 6, 12

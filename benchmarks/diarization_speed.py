@@ -18,7 +18,7 @@ from benchmarks.conditions import RATE
 from benchmarks.diarization import error_rate, scored
 from benchmarks.talks import Builder, given
 from benchmarks.timing import machine, usage_of
-from qemspeech.tables import Table
+from qemspeech.support.tables import Table
 
 PEOPLE = 6
 

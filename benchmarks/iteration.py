@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.timing import duration, machine, medians
 from qemspeech import QEMGaussianMixture
 from qemspeech.mixture.options import CLASSICAL
-from qemspeech.tables import Table
+from qemspeech.support.tables import Table
 
 K, SHORT, LONG = 16, 5, 55
 SHAPES = [(3000, 40, 16, "tied"), (2000, 300, 5, "tied"), (3000, 40, 16, "full"), (3000, 40, 16, "diag")]

@@ -11,7 +11,7 @@ from benchmarks.conditions import RATE, Surroundings, mixed, read
 from benchmarks.conversations import given_talks
 from qemspeech.experiment.resampling import Measured, median, ratio_of_sums
 from qemspeech.speakers.store.model import SpeakerModel
-from qemspeech.tables import Table
+from qemspeech.support.tables import Table
 
 TUNED_ON = 3  # the first conversations
 STRANGER, SETTLING, NEVER = "unknown", 1.0, 99.0

@@ -15,7 +15,7 @@ from benchmarks.conditions import CONDITIONS, Surroundings, read
 from benchmarks.protocols import lay_out_other_day
 from benchmarks.recognition import clips, model_of, readers
 from qemspeech.speakers.store.model import SpeakerModel
-from qemspeech.tables import Table, percent
+from qemspeech.support.tables import Table, percent
 
 PRESETS = ("robust", "neural")
 RESAMPLES, GROUPS = 2000, 8

@@ -23,9 +23,9 @@ from benchmarks.conditions import RATE, read
 from benchmarks.naming import answers
 from benchmarks.recognition import clips, model_of, readers
 from benchmarks.timing import Usage, duration, machine, medians, usage_of
-from qemspeech.parallel import job_count
 from qemspeech.pretrained.encoder import Encoder
-from qemspeech.tables import Table, percent
+from qemspeech.support.parallel import job_count
+from qemspeech.support.tables import Table, percent
 
 CHECKOUT, REFERENCE = Path(__file__).parent.parent, "d40d54e"  # release 0.3
 SPEEDS, CROWD_SECONDS = np.linspace(0.75, 1.25, 11), 5

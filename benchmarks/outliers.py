@@ -10,10 +10,10 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 from qemspeech import QEMGaussianMixture
-from qemspeech.arrays import Array
 from qemspeech.errors import NoiseWarning
-from qemspeech.parallel import workers
-from qemspeech.tables import Table
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import workers
+from qemspeech.support.tables import Table
 
 LABELS, GOOD = np.arange(900) // 300, 0.95
 LAYOUTS = {

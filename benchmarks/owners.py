@@ -11,7 +11,7 @@ import qemspeech
 from benchmarks.naming import answers
 from benchmarks.protocols import lay_out_other_day
 from qemspeech.corpus.folders import Item, open_corpus
-from qemspeech.tables import Table, percent
+from qemspeech.support.tables import Table, percent
 
 MOST_OWNERS, RESAMPLES = 8, 2000
 

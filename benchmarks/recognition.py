@@ -12,7 +12,7 @@ import numpy as np
 import qemspeech
 from benchmarks.conditions import Surroundings, read
 from qemspeech.speakers.store.model import SpeakerModel
-from qemspeech.tables import Table, percent
+from qemspeech.support.tables import Table, percent
 
 
 def clips(*folders: Path) -> list[Path]:

@@ -20,7 +20,7 @@ from benchmarks.timing import duration, machine, medians, usage_of
 from qemspeech.audio.features.clips import load_clip
 from qemspeech.corpus.synthetic import write_corpus
 from qemspeech.mixture.options import CLASSICAL
-from qemspeech.tables import Table
+from qemspeech.support.tables import Table
 
 STEPS = 5
 SPEAKERS = (38, 380)

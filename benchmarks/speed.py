@@ -19,11 +19,11 @@ from benchmarks.iteration import covariance_table, seconds_per_iteration
 from benchmarks.timing import by_round, duration, machine, medians
 from qemspeech.audio.features.clips import load_clip
 from qemspeech.corpus.folders import Corpus, open_corpus
-from qemspeech.parallel import Mapper, workers
 from qemspeech.speakers.enrolment.building import build
 from qemspeech.speakers.store.model import Draft
 from qemspeech.speakers.store.settings import Settings
-from qemspeech.tables import Table
+from qemspeech.support.parallel import Mapper, workers
+from qemspeech.support.tables import Table
 
 COMMAND = str(Path(sys.executable).with_name("qemspeech"))
 Rounds = dict[str, list[float]]

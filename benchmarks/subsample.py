@@ -12,7 +12,7 @@ from qemspeech.mixture.em import run_em
 from qemspeech.mixture.starts import drawn_starts
 from qemspeech.speakers.fitting import problem_of
 from qemspeech.speakers.store.settings import Settings
-from qemspeech.tables import Table
+from qemspeech.support.tables import Table
 
 SIZES, D, K, DRAWN = (10**6, 10**7), 40, 16, 16_000
 # `max_iter` is the number of steps in one timing.

@@ -1,17 +1,17 @@
 """The public names. `lazy_loader` reads this file, and imports each when it is first used."""
 
 from .corpus.download import download as download
-from .experiment.demo import demo as demo
-from .experiment.poisoning.run import poison as poison
-from .experiment.reproduce import reproduce as reproduce
-from .experiment.sweep import sweep as sweep
+from .diarization.diarize import diarize as diarize
+from .diarization.live.listening import listen as listen
+from .diarization.timeline import timeline as timeline
+from .experiment.runs.demo import demo as demo
+from .experiment.runs.poison import poison as poison
+from .experiment.runs.reproduce import reproduce as reproduce
+from .experiment.runs.sweep import sweep as sweep
 from .mixture.estimators.classical import GaussianMixture as GaussianMixture
 from .mixture.estimators.qem_gaussian import QEMGaussianMixture as QEMGaussianMixture
 from .mixture.estimators.qem_mixture import QEMMixture as QEMMixture
 from .speakers.comparison import compare as compare
-from .speakers.diarization.diarize import diarize as diarize
-from .speakers.diarization.live.listening import listen as listen
-from .speakers.diarization.timeline import timeline as timeline
 from .speakers.embedding import embed as embed
 from .speakers.enrolment.background import add_background as add_background
 from .speakers.enrolment.editing import remove_speaker as remove_speaker

@@ -34,6 +34,13 @@ SMALL = (
 )
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"corpora", "test_models", "browser"} & set(item.fixturenames):
+            item.add_marker("slow")
+
+
 def pytest_collection_finish():
     gc.collect()
     gc.freeze()  # or every full collection would search all the libraries and tests again

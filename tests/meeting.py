@@ -6,7 +6,7 @@ import numpy as np
 import soundfile
 
 from qemspeech.corpus.synthetic import Voice
-from qemspeech.speakers.diarization.speaker_turns import SpeakerTurn
+from qemspeech.diarization.speaker_turns import SpeakerTurn
 
 RATE = 16_000
 TURNS = [(0.5, 5.5, "A"), (6.0, 11.0, "B"), (11.5, 16.5, "A"), (17.0, 22.0, "B")]

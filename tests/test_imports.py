@@ -9,10 +9,14 @@ import pytest
 PACKAGE = Path(__file__).parent.parent / "qemspeech"
 # Within each folder, a part may import only those before it. The folder's other modules count as ".".
 LAYERS = {
-    "": [".", "quantum", "mixture", "audio", "pretrained", "corpus", "speakers", "experiment", "cli"],
-    "audio": [".", "decoding", "features"],
-    "speakers": ["store", "counted", "fitting", "scoring", "enrolment", "evaluation", ".", "diarization"],
-}
+    "": [
+        ".", "support", "quantum", "mixture", "audio", "pretrained", "corpus", "transcript", "speakers", "diarization",
+        "editor", "workflows", "experiment", "cli",
+    ],
+    "audio": [".", "decoding", "features", "live"],
+    "speakers": ["store", "counted", "fitting", "scoring", "enrolment", "evaluation", "."],
+    "experiment": [".", "reproduce", "sweep", "poisoning", "report", "runs", "redraw"],
+}  # fmt: skip
 REGISTRY = "speakers.presets"
 
 

@@ -12,7 +12,7 @@ from benchmarks.recipes.pins import Pin, measured, pins_of
 from benchmarks.recipes.sources import Sources
 from benchmarks.recipes.surroundings import surrounding
 from qemspeech.errors import CorpusError, QemSpeechError
-from qemspeech.files import atomic_write
+from qemspeech.support.files import atomic_write
 
 
 class Recipe(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 FRAME, HOP, FFT_SIZE = 400, 160, 512  # 25 ms every 10 ms
 FRAMES_PER_SECOND = 100

@@ -2,8 +2,8 @@
 
 import click
 
-from qemspeech.advice import Remedy
-from qemspeech.console import shell_word
+from qemspeech.support.advice import Remedy
+from qemspeech.support.console import shell_word
 
 
 def as_command(remedy: Remedy) -> str:

@@ -37,7 +37,7 @@ def diarize(paths: Sequence[str], channel: Any, rttm: bool, as_json: bool, **opt
 
     A PATH is a file, a folder, or - for standard input.
     """
-    from qemspeech.speakers.diarization.diarize import Diarizer
+    from qemspeech.diarization.diarize import Diarizer
 
     if rttm and as_json:
         raise click.UsageError("Give --rttm or --json, not both.")

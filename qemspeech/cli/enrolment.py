@@ -63,7 +63,7 @@ def background(data_dirs: Sequence[str], **options: Any) -> None:
 @shared.as_json
 def speakers(name: str | None, model: str, encoder: str | None, as_json: bool) -> None:
     """List a model's speakers, or the clips of one."""
-    from qemspeech.tables import Table
+    from qemspeech.support.tables import Table
 
     loaded = qemspeech.load_model(model, encoder=encoder)
     rows: list[dict[str, Any]]

@@ -17,9 +17,9 @@ def _paragraph(text: str) -> str:
 
 
 def _print_record(plain: dict[str, Any], results_dir: str, *, claims: bool) -> None:
-    from qemspeech.experiment import result_tables
     from qemspeech.experiment.plain import from_plain
-    from qemspeech.experiment.record import Record
+    from qemspeech.experiment.report import result_tables
+    from qemspeech.experiment.reproduce.record import Record
 
     record = from_plain(Record, plain)
     verdicts = [f"{each.verdict:<16} {each.claim}: {each.ours}" for each in record.claims]
@@ -89,9 +89,9 @@ def _axis(name: str, kind: Callable[[str], Any], usual: str, remark: str = "") -
 @shared.scheduler
 def sweep(data_dir: str, results_dir: str, as_json: bool, **options: Any) -> None:
     """Find how much error QEM can take. A killed sweep resumes."""
-    from qemspeech.experiment import sweep_tables
     from qemspeech.experiment.plain import from_plain
-    from qemspeech.experiment.sweep_summary import Sweep
+    from qemspeech.experiment.report import sweep_tables
+    from qemspeech.experiment.sweep.summary import Sweep
 
     plain = qemspeech.sweep(data_dir, results_dir=results_dir, **shared.given(options))
     if as_json:
@@ -118,8 +118,8 @@ def sweep(data_dir: str, results_dir: str, as_json: bool, **options: Any) -> Non
 def poison(data_dir: str, as_json: bool, **options: Any) -> None:
     """Train on spoilt frames, and judge what protects a fit."""
     from qemspeech.experiment.plain import from_plain
-    from qemspeech.experiment.poisoning import outputs
     from qemspeech.experiment.poisoning.summary import Poisoning
+    from qemspeech.experiment.report import poisoning as outputs
 
     plain = qemspeech.poison(data_dir, **options)
     if as_json:
@@ -143,8 +143,8 @@ def poison(data_dir: str, as_json: bool, **options: Any) -> None:
 @shared.as_json
 def resources(model: str, as_json: bool, **options: Any) -> None:
     """Show a model's running-time formulas, counted cost and QRAM."""
-    from qemspeech.experiment.qram_tables import qram_section
     from qemspeech.experiment.reference import paper_crossover_text
+    from qemspeech.experiment.report.qram_tables import qram_section
     from qemspeech.speakers.counted import counted_table, counted_text
     from qemspeech.speakers.resources import cost_table, cost_verdict, model_costs
 

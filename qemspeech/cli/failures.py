@@ -7,10 +7,10 @@ from contextlib import contextmanager
 
 import click
 
-from qemspeech.advice import CHOOSE_CHANNEL, worded_by
 from qemspeech.cli import advice, shared
-from qemspeech.console import printable
 from qemspeech.errors import ParameterError, QemSpeechError, QemSpeechWarning
+from qemspeech.support.advice import CHOOSE_CHANNEL, worded_by
+from qemspeech.support.console import printable
 
 OUT_OF_MEMORY = "Out of memory. Try fewer --jobs, fewer --components, or shorter recordings."
 # How Python reports a lack of memory for a thread's stack, or for a library's code.

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from qemspeech import choices
 from qemspeech.cli.shared import F
+from qemspeech.support import choices
 
 
 def cap(text: str) -> float | None:

@@ -10,7 +10,7 @@ import qemspeech
 from qemspeech.cli import shared
 
 if TYPE_CHECKING:
-    from qemspeech.speakers.diarization.live.tracking import Decision
+    from qemspeech.diarization.live.tracking import Decision
 
 # Decisions in a row without a name before the text says so. A breath or a change of speaker gives one or two.
 SETTLED = 3

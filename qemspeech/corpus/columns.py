@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from qemspeech.audio.decoding.formats import AUDIO_SUFFIXES
-from qemspeech.corpus.text import Line, unquoted
+from qemspeech.support.file_kinds import AUDIO_SUFFIXES
+from qemspeech.support.text import Line, unquoted
 
 SEPARATORS = ",\t;|"
 MAX_LINES_ABOVE_HEADER = 50

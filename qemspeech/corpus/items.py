@@ -1,13 +1,9 @@
 """What every layout is read into: clips with their speakers, split into training and test."""
 
-import unicodedata
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
-
-from qemspeech.errors import QemSpeechWarning
 
 TRAINING_CLIPS = 5  # the paper's
 SYNTHETIC_MARKER = "SYNTHETIC.txt"
@@ -42,11 +38,6 @@ class Corpus:
         return ((self.root.parent if self.root.is_file() else self.root) / SYNTHETIC_MARKER).exists()
 
 
-def nfc(text: str) -> str:
-    """One spelling for text that looks the same: macOS stores `é` as two characters, other systems as one."""
-    return unicodedata.normalize("NFC", text)
-
-
 def in_order(items: Iterable[Item]) -> list[Item]:
     """Sorted as speakers' folders are read, so that the order of a list's rows changes nothing."""
     return sorted(items, key=lambda item: (item.speaker, item.path.parts, item.span or ()))
@@ -63,7 +54,3 @@ def split_by_count(items: Iterable[Item]) -> tuple[list[Item], list[Item]]:
         train += own[:count]
         test += own[count:]
     return train, test
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, QemSpeechWarning, stacklevel=2)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qemspeech.corpus.columns import Row, heading_of, places_in
-from qemspeech.corpus.text import Line, entries_among
+from qemspeech.support.text import Line, entries_among
 
 _FORM = 'Write one object on each line, such as {"file": "a.wav", "speaker": "Ann"}.'
 

@@ -4,9 +4,8 @@ import os
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
-from qemspeech.audio.decoding.formats import AUDIO_SUFFIXES, is_recording
-from qemspeech.corpus.items import nfc
-from qemspeech.corpus.text import Line
+from qemspeech.support.file_kinds import AUDIO_SUFFIXES, is_recording
+from qemspeech.support.text import Line, nfc
 
 
 class Locator:

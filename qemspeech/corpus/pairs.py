@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection
 
 from qemspeech.corpus.columns import SEPARATORS, Row, heading_of, names_audio
-from qemspeech.corpus.items import warn
-from qemspeech.corpus.text import Line, entries_among, unquoted
+from qemspeech.support.notes import warn
+from qemspeech.support.text import Line, entries_among, unquoted
 
 _WORD = r'"[^"]*"|\S+'
 # By the path's place. Between spaces the speaker is one word, so that a path may hold spaces.

@@ -12,7 +12,7 @@ from pathlib import Path
 import requests
 
 from qemspeech.corpus.retries import Unfinished, http_date
-from qemspeech.files import atomic_write
+from qemspeech.support.files import atomic_write
 
 CUT_SHORT = "the reply was cut short"
 

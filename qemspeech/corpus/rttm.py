@@ -7,10 +7,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from qemspeech.console import printable
-from qemspeech.corpus.items import nfc
-from qemspeech.corpus.text import Line, read_entries
 from qemspeech.errors import CorpusError
+from qemspeech.support.console import printable
+from qemspeech.support.text import Line, nfc, read_entries
 
 _LAYOUT = "SPEAKER meeting 1 12.50 3.20 <NA> <NA> alice <NA> <NA>"
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")

@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from qemspeech.audio.decoding.formats import AUDIO_SUFFIXES
-from qemspeech.corpus.items import nfc, warn
 from qemspeech.corpus.layouts import kaldi
 from qemspeech.corpus.locate import Locator
-from qemspeech.corpus.text import Line, read_entries, unquoted
 from qemspeech.corpus.walk import file_called
 from qemspeech.errors import CorpusError
-from qemspeech.files import PathLike
+from qemspeech.support.file_kinds import AUDIO_SUFFIXES
+from qemspeech.support.files import PathLike
+from qemspeech.support.notes import warn
+from qemspeech.support.text import Line, nfc, read_entries, unquoted
 
 _DIGITS = {"1": True, "0": False, "1.0": True, "0.0": False}
 _WORDS = {

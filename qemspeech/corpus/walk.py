@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from qemspeech.audio.decoding.formats import is_recording, might_be_recording
-from qemspeech.corpus.items import warn
 from qemspeech.errors import CorpusError
+from qemspeech.support.file_kinds import is_recording, might_be_recording
+from qemspeech.support.notes import warn
 
 FILES_IN_A_GLANCE = 500
 

@@ -10,19 +10,19 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import Clip
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.corpus.folders import open_corpus
 from qemspeech.corpus.loading import load_items
 from qemspeech.corpus.voxforge import checked_hashes, default_submissions, submission_of
 from qemspeech.errors import CorpusError
-from qemspeech.files import PathLike
 from qemspeech.speakers.enrolment.training import training_speech
 from qemspeech.speakers.evaluation.testing import require_unseen
 from qemspeech.speakers.presets.paper.likelihood import LikelihoodScorer
 from qemspeech.speakers.store.model import Fit, Speech
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array
+from qemspeech.support.files import PathLike
 
 Trials: TypeAlias = Sequence[tuple[str, Clip]]  # each clip with its true speaker
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from qemspeech.experiment.outputs import RECORD, write_reproduction
-from qemspeech.experiment.record import Record
+from qemspeech.experiment.report.outputs import RECORD, write_reproduction
+from qemspeech.experiment.reproduce.record import Record
 
 
 @click.command()

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.speakers.evaluation.metrics import wilson_interval
+from qemspeech.support.arrays import Array
 
 DRAWS = 4000
 # Five units that all agree do so by chance in one case of 16, so they can't settle anything at 95%.

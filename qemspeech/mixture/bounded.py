@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 WEIGHT_FLOOR = 1e-6
 

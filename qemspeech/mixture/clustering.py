@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.bounded import jitter
 from qemspeech.mixture.rows import dense, is_sparse
+from qemspeech.support.arrays import Array
 
 MAX_LLOYD_STEPS = 30
 LLOYD_TOLERANCE = 2e-3  # of the inertia; EM does the rest

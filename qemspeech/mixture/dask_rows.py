@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import dask
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.rows import BLOCK_ROWS, Block, Rows
+from qemspeech.support.arrays import Array
 
 T = TypeVar("T")
 

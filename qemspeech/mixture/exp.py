@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 TABLE_BITS = 14
 STEP = math.log(2) / 2**TABLE_BITS

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.em import Run, run_each
 from qemspeech.mixture.families.covariance import Covariance, SoftKMeans
@@ -21,6 +20,7 @@ from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.starts import Starts, drawn_starts, from_sums
 from qemspeech.mixture.state import Components, Mixture, Sums
 from qemspeech.mixture.steps import Problem
+from qemspeech.support.arrays import Array
 
 MAX_PAIR_VALUES = 2**23
 FEW_COLUMNS = 6  # their pairs take at most twice the memory of [x, x², 1]

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.em import Run, run_em
 from qemspeech.mixture.options import EXACT_STEPS, NO_THRESHOLDS
@@ -15,6 +14,7 @@ from qemspeech.mixture.sampling import SAMPLE_ROWS, representative_sample
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem, posteriors
 from qemspeech.mixture.trimming import kept_weights
+from qemspeech.support.arrays import Array
 
 # A fit is spoilt if it loses this many nats a row for each column, kept within the two limits,
 CLEAR_LOSS, CLEAR_LOSS_LIMITS = 0.05, (0.1, 1.0)

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.clustering import LLOYD_TOLERANCE, MAX_LLOYD_STEPS, Points, squared_norms
 from qemspeech.mixture.rows import Rows, dense, is_sparse
 from qemspeech.mixture.trimming import Cutoff, TrimmedRows, kept_weights
+from qemspeech.support.arrays import Array
 
 CENTRE_SAMPLE_ROWS, CENTRE_STEPS = 2000, 3
 TRIES = 3  # of trimmed k-means

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from qemspeech.choices import ESTIMATES, NOISES, STARTS
 from qemspeech.errors import ParameterError
+from qemspeech.support.choices import ESTIMATES, NOISES, STARTS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
+from qemspeech.support.arrays import Array
 
 BLOCK_ROWS = 4096
 MAX_CACHED_VALUES = 2**22  # below this many entries, encoding once is worth its memory

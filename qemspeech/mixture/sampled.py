@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import valid_weights
 from qemspeech.mixture.families.covariance import Full
@@ -21,6 +20,7 @@ from qemspeech.mixture.steps import LogJoints, Problem, e_step, log_likelihood, 
 from qemspeech.quantum.amplitude import estimate_amplitude, estimate_norm, repeats_for, steps_for
 from qemspeech.quantum.gaussians import Gaussians, exponent_error_for
 from qemspeech.quantum.tomography import l2_tomography, linf_tomography
+from qemspeech.support.arrays import Array
 
 FAILURE = 0.01  # of each estimate
 CALLS_A_STEP = 2  # a Grover step runs its circuit forwards and backwards

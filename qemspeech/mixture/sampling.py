@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.clustering import Points, plus_plus, squared_norms
 from qemspeech.mixture.rows import Block, Rows, is_sparse
 from qemspeech.mixture.steps import Problem
 from qemspeech.mixture.subsample import drawn
+from qemspeech.support.arrays import Array
 
 SAMPLE_ROWS = 20_000
 SAMPLE_ROWS_PER_COMPONENT = 100

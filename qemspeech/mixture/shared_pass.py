@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.families.kernels import GaussianKernel
 from qemspeech.mixture.families.moments import Moments
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Mixture, Statistics
 from qemspeech.mixture.steps import Problem, softmax_in_place
+from qemspeech.support.arrays import Array
 
 MOST_COMPONENTS = 64  # of all the runs together; more only crowd the processor's cache
 

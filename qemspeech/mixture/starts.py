@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.clustering import Points, lloyd, plus_plus, plus_plus_indices, ward
 from qemspeech.mixture.em import best, run_em
 from qemspeech.mixture.inliers import clustered_rows
@@ -16,6 +15,7 @@ from qemspeech.mixture.rows import Block
 from qemspeech.mixture.sampling import representative_sample
 from qemspeech.mixture.state import Mixture, Sums
 from qemspeech.mixture.steps import Problem, constrained, m_step, posteriors
+from qemspeech.support.arrays import Array
 
 SMALL_EM_RUNS = 5
 SMALL_EM_STEPS = 5

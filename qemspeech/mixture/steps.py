@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.exp import exp_in_place
 from qemspeech.mixture.families.family import Family, Kernel
@@ -16,6 +15,7 @@ from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block, Rows, dense
 from qemspeech.mixture.state import EMPTY_SHARE, Mixture, Statistics, Sums
 from qemspeech.mixture.trimming import TrimmedRows
+from qemspeech.support.arrays import Array
 
 # Responsibilities stop at e to this power: smaller ones turn into denormals, which stall the products.
 LEAST_EXPONENT = {np.dtype(np.float32): -50.0, np.dtype(np.float64): -300.0}

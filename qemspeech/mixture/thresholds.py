@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.options import FitOptions
+from qemspeech.support.arrays import Array
 
 
 def threshold(eigenvalues: Array, options: FitOptions) -> Array:

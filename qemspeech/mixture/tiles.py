@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 SMALL_PRODUCT = 10**6  # multiplications
 SMALL_RESULT = 1200  # entries; a further limit when both factors are read along their rows

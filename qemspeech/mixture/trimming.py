@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.rows import Block, Rows
+from qemspeech.support.arrays import Array
 
 MAX_SORTED_ROWS = 2**15  # of more rows, a sample of this size tells which scores are worth sorting
 FIRST_MARGIN = 0.01  # of the weight, on each side of the sample's cutoff: over three standard errors

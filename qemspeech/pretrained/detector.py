@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.frames import windows
 from qemspeech.errors import ParameterError
 from qemspeech.pretrained import runtime, silero
 from qemspeech.pretrained.catalogue import DETECTOR
 from qemspeech.pretrained.files import PretrainedFile, Source, chosen
+from qemspeech.support.arrays import Array
 
 STEP, CONTEXT = 512, 64  # samples: the new ones of each step, and those before them that the graph sees too
 BLOCK = 128 * STEP  # bounds the working memory

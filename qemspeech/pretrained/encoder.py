@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
 from qemspeech.audio.features.fbank import filter_banks
 from qemspeech.errors import ModelError, ParameterError
 from qemspeech.pretrained import runtime
 from qemspeech.pretrained.catalogue import ENCODER, PUBLISHED
 from qemspeech.pretrained.files import PretrainedFile, Source, chosen
 from qemspeech.pretrained.recipe import Recipe, recipe_for
+from qemspeech.support.arrays import Array, unit
 
 # A deviation over time needs two steps. That is 3 frames for CAM++, and 9 for the ResNets, which stride by 8.
 FEWEST_FRAMES = 9

@@ -4,11 +4,11 @@ import os
 import threading
 from typing import Any
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ModelError
 from qemspeech.pretrained.catalogue import INSTALL
 from qemspeech.pretrained.files import PretrainedFile
 from qemspeech.pretrained.graph import with_portable_pooling
+from qemspeech.support.arrays import Array
 
 POOLING_MENDED = (1, 29)
 

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.pretrained.files import PretrainedFile
 from qemspeech.pretrained.graph import branch_constants
+from qemspeech.support.arrays import Array
 
 # Only this file is known to have the layers below.
 SHA256 = "1a153a22f4509e292a94e67d6f9b85e8deb25b4988682b7e174c65279d8788e3"

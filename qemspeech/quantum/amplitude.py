@@ -13,9 +13,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.quantum.estimate import COARSEST_ERROR, Estimate, require_failure_rate, require_positive, usable_error
+from qemspeech.support.arrays import Array
 
 SUCCESS = 8 / math.pi**2
 # This many grid points times √repeats from a = 0 and a = 1, draws that wrap round change the median's

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
+from qemspeech.support.arrays import Array
 
 FINEST_ERROR, COARSEST_ERROR = 1e-100, 1e100  # their squares are still floats
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.quantum.amplitude import even_steps, median_outcomes, repeats_for
 from qemspeech.quantum.estimate import Estimate, spectrum, usable_error
+from qemspeech.support.arrays import Array
 
 SMALL_ANGLE = 1e-3  # up to here, an angle is its own sine to six digits
 

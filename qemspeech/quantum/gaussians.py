@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.quantum.amplitude import estimate_amplitude, repeats_for, steps_for
 from qemspeech.quantum.estimate import Estimate, spectrum, usable_error
 from qemspeech.quantum.forms import hadamard_errors
 from qemspeech.quantum.logdet import log_dets
+from qemspeech.support.arrays import Array
 
 # An exponent this far under its row's largest has a share below 5e-5, so no error is drawn for it.
 NEGLIGIBLE_GAP = 10.0

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.quantum.estimate import Estimate, require_failure_rate, spectrum, usable_error
+from qemspeech.support.arrays import Array
 
 MAX_DRAWN_PROBES = 4096
 MARGIN = 1.01  # keeps the interval open, and wider than a point

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
+from qemspeech.support.arrays import Array
 
 P_STEPS = 10  # μ tries p = 0, 0.1 … 1
 BLOCK_ROWS = 4096

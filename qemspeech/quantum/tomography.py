@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.quantum.estimate import Estimate, usable_error
+from qemspeech.support.arrays import Array
 
 MAX_SHOTS = 2**62  # NumPy counts draws in 64-bit integers
 

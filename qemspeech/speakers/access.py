@@ -4,19 +4,19 @@ import os
 import warnings
 from pathlib import Path
 
-from qemspeech.advice import remedy
 from qemspeech.audio.decoding.decode import Source, name_of
 from qemspeech.audio.features.clips import Clip, FrontEnd, load_clip
-from qemspeech.audio.notes import report
 from qemspeech.errors import ModelError, QemSpeechWarning
-from qemspeech.files import PathLike
-from qemspeech.parallel import workers
 from qemspeech.speakers.enrolment.building import assemble
 from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.scoring.scorer import PairSide, VectorScorer
 from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Draft, SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, as_model
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.advice import remedy
+from qemspeech.support.files import PathLike
+from qemspeech.support.notes import report
+from qemspeech.support.parallel import workers
 
 
 def with_vectors(model: SpeakerModel, command: str, jobs: int | None) -> tuple[SpeakerModel, VectorScorer]:

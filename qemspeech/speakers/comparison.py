@@ -10,13 +10,9 @@ import numpy as np
 
 from qemspeech.audio.decoding.decode import Source, name_of, read_recording
 from qemspeech.audio.features.clips import FrontEnd
-from qemspeech.audio.notes import held_back
 from qemspeech.corpus.loading import blamed_on, each_recording
 from qemspeech.corpus.trials import read_trials
 from qemspeech.errors import AudioError, CorpusError, ParameterError, QemSpeechWarning
-from qemspeech.files import PathLike, require_writable, write_csv
-from qemspeech.parallel import workers
-from qemspeech.progress import progress
 from qemspeech.speakers.access import as_background, read_pair_side
 from qemspeech.speakers.evaluation.det_plot import write_det_plot
 from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, min_detection_cost
@@ -25,6 +21,10 @@ from qemspeech.speakers.recognition import checked_threshold
 from qemspeech.speakers.scoring.scorer import PairSide, VectorScorer
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
+from qemspeech.support.files import PathLike, require_writable, write_csv
+from qemspeech.support.notes import held_back
+from qemspeech.support.parallel import workers
+from qemspeech.support.progress import progress
 
 MANY_FILES = 500  # enough to show progress in a log too
 

@@ -7,7 +7,7 @@ from typing import Any
 from qemspeech.mixture.em import Run
 from qemspeech.speakers.store.model import Fit
 from qemspeech.speakers.store.settings import Settings
-from qemspeech.tables import Table
+from qemspeech.support.tables import Table
 
 # Those whose sum is an iteration's cost.
 SUMMED = {

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.decode import Source
 from qemspeech.audio.features.clips import FrontEnd
 from qemspeech.corpus.loading import each_recording
 from qemspeech.errors import AudioError, ParameterError, QemSpeechWarning
-from qemspeech.files import PathLike, atomic_write, require_replaceable
-from qemspeech.parallel import workers
-from qemspeech.progress import progress
 from qemspeech.speakers.access import as_background, read_pair_side
 from qemspeech.speakers.scoring.scorer import VectorScorer
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
+from qemspeech.support.arrays import Array
+from qemspeech.support.files import PathLike, atomic_write, require_replaceable
+from qemspeech.support.parallel import workers
+from qemspeech.support.progress import progress
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import pytest
 from scipy.signal import correlate
 
 from qemspeech.audio.decoding.decode import read_recording
-from qemspeech.audio.decoding.formats import is_recording
 from qemspeech.errors import AudioError, QemSpeechWarning
+from qemspeech.support.file_kinds import is_recording
 from tests.recordings import encoded, on_a_clock, saved, with_tracks
 
 pytestmark = pytest.mark.filterwarnings("error::qemspeech.errors.QemSpeechWarning")

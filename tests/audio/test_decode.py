@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.signal import correlate, resample_poly
 
 from qemspeech.audio.decoding.decode import decode, opened
-from qemspeech.audio.decoding.formats import is_recording
 from qemspeech.errors import AudioError
+from qemspeech.support.file_kinds import is_recording
 from tests.recordings import LOSSLESS, LOSSY, NARROWBAND, sndfile
 
 

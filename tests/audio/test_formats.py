@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from qemspeech.audio.decoding.formats import is_recording, might_be_recording
+from qemspeech.support.file_kinds import is_recording, might_be_recording
 
 NOISE = np.random.default_rng(0).bytes(4000)
 

@@ -9,7 +9,7 @@ import pytest
 
 from qemspeech.cli import main
 from qemspeech.errors import CorpusError, QemSpeechError
-from qemspeech.parallel import workers
+from qemspeech.support.parallel import workers
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from qemspeech.corpus import store, voxforge
 from qemspeech.corpus.folders import open_corpus
 from qemspeech.corpus.retries import retry_after
 from qemspeech.errors import DownloadError, QemSpeechWarning
-from qemspeech.files import scratch_beside
+from qemspeech.support.files import scratch_beside
 
 ANN, BOB = "ann-20100101-abc", "bob-20100202-def"
 

@@ -9,9 +9,9 @@ import soundfile
 import qemspeech
 from qemspeech.audio.decoding.decode import read_recording
 from qemspeech.audio.decoding.recording import Gap
+from qemspeech.diarization import enrolled
+from qemspeech.diarization.resegmentation import Segment
 from qemspeech.errors import AudioError, ModelError, ParameterError, QemSpeechWarning
-from qemspeech.speakers.diarization import enrolled
-from qemspeech.speakers.diarization.resegmentation import Segment
 
 RATE = 16_000
 ORDER = [f"speaker-{number}" for number in (1, 2, 1, 3, 2, 3)]
@@ -160,6 +160,6 @@ def test_a_bad_file_is_reported_and_the_batch_goes_on(run, talk, flags):
 
 
 def test_without_the_extra_it_points_to_the_timeline(run, talk, monkeypatch):
-    monkeypatch.setattr("qemspeech.speakers.diarization.diarize.find_spec", lambda name: None)
+    monkeypatch.setattr("qemspeech.diarization.diarize.find_spec", lambda name: None)
     result = run("diarize", talk)
     assert result.exit_code == 1 and '".[neural]"' in result.stderr and "identify PATH --timeline" in result.stderr

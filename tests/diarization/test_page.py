@@ -16,14 +16,14 @@ import qemspeech
 from benchmarks.browser import chromium, find_chromium
 from qemspeech.audio.decoding.decode import read_recording
 from qemspeech.audio.decoding.recording import Gap, Recording
+from qemspeech.diarization.diarize import Diarizer
+from qemspeech.diarization.subtitles.cues import Cue
+from qemspeech.diarization.subtitles.markup import escaped
+from qemspeech.editor.commands import Commands
+from qemspeech.editor.page import write_page
+from qemspeech.editor.sound import as_mp3
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
-from qemspeech.speakers.diarization.diarize import Diarizer
-from qemspeech.speakers.diarization.page.commands import Commands
-from qemspeech.speakers.diarization.page.document import write_page
-from qemspeech.speakers.diarization.page.sound import as_mp3
-from qemspeech.speakers.diarization.subtitles.cues import Cue
-from qemspeech.speakers.diarization.subtitles.markup import escaped
 from tests.meeting import RATE, TURNS, as_turns, meeting, said, write_meeting
 
 HOSTILE = [

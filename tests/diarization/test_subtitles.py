@@ -7,11 +7,11 @@ import webvtt
 from hypothesis import given
 from hypothesis import strategies as st
 
+from qemspeech.diarization.subtitles.attribution import attributed
+from qemspeech.diarization.subtitles.cues import Subtitles
+from qemspeech.diarization.subtitles.reading import read_subtitles
+from qemspeech.diarization.subtitles.writing import writer_for
 from qemspeech.errors import CorpusError
-from qemspeech.speakers.diarization.subtitles.attribution import attributed
-from qemspeech.speakers.diarization.subtitles.cues import Subtitles
-from qemspeech.speakers.diarization.subtitles.reading import read_subtitles
-from qemspeech.speakers.diarization.subtitles.writing import writer_for
 from tests.meeting import as_turns
 
 TURNS = [(0, 2, "Ann"), (2, 4, "Bob")]

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qemspeech.arrays import unit
+from qemspeech.diarization import clustering, vbx
+from qemspeech.diarization.parameters import TUNED
+from qemspeech.diarization.resegmentation import segments, viterbi
+from qemspeech.diarization.windows import Windows
 from qemspeech.mixture import em
-from qemspeech.speakers.diarization import clustering, vbx
-from qemspeech.speakers.diarization.parameters import TUNED
-from qemspeech.speakers.diarization.resegmentation import segments, viterbi
-from qemspeech.speakers.diarization.windows import Windows
+from qemspeech.support.arrays import unit
 
 
 def windows_of(who, seed=0, common=0.1):

@@ -14,13 +14,13 @@ from scipy import special, stats
 
 import qemspeech
 from qemspeech.corpus.synthetic import write_corpus
-from qemspeech.experiment.claims import judge
 from qemspeech.experiment.plain import from_plain, to_plain
 from qemspeech.experiment.protocol import Protocol
-from qemspeech.experiment.record import Record
 from qemspeech.experiment.redraw import redraw
+from qemspeech.experiment.report.takeaways import takeaways
+from qemspeech.experiment.reproduce.claims import judge
+from qemspeech.experiment.reproduce.record import Record
 from qemspeech.experiment.resampling import Measured
-from qemspeech.experiment.takeaways import takeaways
 
 HOSTILE = "=<script>alert(1)<&$\\x_{"
 QUICK = {"components": 4, "n_init": 1, "max_iter": 4, "seeds": 1, "jobs": 1, "delta_mu": [0, 0.25]}
@@ -212,8 +212,8 @@ def test_the_report_takes_in_a_sweep_made_before_or_after(reproduced, tmp_path):
 
 
 def test_the_demo_says_it_is_synthetic_and_spares_real_results(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("qemspeech.experiment.demo.SEEDS", 1)
-    monkeypatch.setattr("qemspeech.experiment.demo.write_corpus", partial(write_corpus, speakers=4, seconds=1.5))
+    monkeypatch.setattr("qemspeech.experiment.runs.demo.SEEDS", 1)
+    monkeypatch.setattr("qemspeech.experiment.runs.demo.write_corpus", partial(write_corpus, speakers=4, seconds=1.5))
     (tmp_path / "results").mkdir()
     (tmp_path / "results" / "report.html").write_text("real")
     result = run("demo", "--results-dir", "results")

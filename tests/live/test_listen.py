@@ -12,8 +12,8 @@ import pytest
 
 import qemspeech
 from qemspeech.cli.listening import changes
+from qemspeech.diarization.live.tracking import Decision
 from qemspeech.errors import AudioError, ModelError, ParameterError
-from qemspeech.speakers.diarization.live.tracking import Decision
 from tests.recordings import encoded, saved
 from tests.sounds import LOUD_NOISES, tune
 

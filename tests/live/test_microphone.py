@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import qemspeech
-from qemspeech.audio.decoding.live import microphone
+from qemspeech.audio.live import microphone
 from qemspeech.errors import AudioError
 from tests.helpers import wait_for
 from tests.recordings import saved

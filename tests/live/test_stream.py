@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qemspeech.audio.decoding.decode import read_recording
-from qemspeech.audio.decoding.live.pipe import Pipe
-from qemspeech.audio.decoding.live.steps import steps_of
-from qemspeech.audio.decoding.live.stream import stream_blocks
+from qemspeech.audio.live.pipe import Pipe
+from qemspeech.audio.live.steps import steps_of
+from qemspeech.audio.live.stream import stream_blocks
 from qemspeech.errors import AudioError
 from tests.recordings import LOSSLESS, LOSSY, encoded, on_a_clock, saved
 from tests.sounds import tune
@@ -122,7 +122,7 @@ def test_what_is_not_audio_is_refused(data, cause):
 )
 def test_a_playlist_opens_no_file_and_no_address(playlist, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qemspeech.audio.decoding.formats.is_text", lambda head: False)  # so that FFmpeg sees it
+    monkeypatch.setattr("qemspeech.support.file_kinds.is_text", lambda head: False)  # so that FFmpeg sees it
     (tmp_path / "a.wav").write_bytes(saved(SOUND))
     with socket.create_server(("127.0.0.1", 0)) as server:
         for target in "a.wav", f"http://127.0.0.1:{server.getsockname()[1]}/a.wav":

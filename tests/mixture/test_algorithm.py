@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from qemspeech import QEMGaussianMixture, quantum
-from qemspeech.choices import COVARIANCES
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.families.covariance import covariance_named
 from qemspeech.mixture.fit import fit_starts, gaussian_problem
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Rows
 from qemspeech.quantum import gaussians
+from qemspeech.support.choices import COVARIANCES
 from tests.helpers import blobs
 
 pytestmark = pytest.mark.filterwarnings(

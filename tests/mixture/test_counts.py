@@ -6,8 +6,8 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 from qemspeech import QEMMixture
-from qemspeech.choices import STARTS
 from qemspeech.mixture import Bernoulli, Binomial, Exponential, Multinomial, Poisson
+from qemspeech.support.choices import STARTS
 from tests.helpers import CLASSICAL
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -6,8 +6,8 @@ from scipy import special, stats
 from sklearn.base import clone
 
 from qemspeech import QEMMixture
-from qemspeech.choices import STARTS
 from qemspeech.mixture import Bernoulli, Binomial, Exponential, LogNormal, Multinomial, Poisson
+from qemspeech.support.choices import STARTS
 from tests.helpers import CLASSICAL
 
 pytestmark = pytest.mark.filterwarnings(

@@ -6,8 +6,8 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 from qemspeech import QEMGaussianMixture
-from qemspeech.choices import COVARIANCES, STARTS
 from qemspeech.errors import ScaleWarning
+from qemspeech.support.choices import COVARIANCES, STARTS
 from tests.helpers import CLASSICAL, SKLEARN_TYPES, blobs, start
 
 pytestmark = pytest.mark.filterwarnings(

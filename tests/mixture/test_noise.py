@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from qemspeech import QEMGaussianMixture
-from qemspeech.choices import COVARIANCES
 from qemspeech.mixture.bounded import onto_simplex, truncated_normal
+from qemspeech.support.choices import COVARIANCES
 from tests.helpers import CLASSICAL, blobs, matrices, start
 
 pytestmark = pytest.mark.filterwarnings(

@@ -4,7 +4,6 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 from qemspeech import QEMGaussianMixture, QEMMixture
-from qemspeech.choices import COVARIANCES
 from qemspeech.errors import NoiseWarning
 from qemspeech.mixture import Poisson
 from qemspeech.mixture.em import run_em
@@ -14,6 +13,7 @@ from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.starts import drawn_starts
 from qemspeech.mixture.steps import e_step
+from qemspeech.support.choices import COVARIANCES
 from tests.helpers import CLASSICAL, blobs, start
 
 pytestmark = pytest.mark.filterwarnings(

@@ -11,11 +11,11 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture as Reference
 
 from qemspeech import QEMGaussianMixture, QEMMixture
-from qemspeech.choices import COVARIANCES, STARTS
 from qemspeech.errors import NoiseWarning, ParameterError
 from qemspeech.mixture import Bernoulli, Binomial, Exponential, LogNormal, Multinomial, Poisson, trimming
 from qemspeech.mixture import rows as rows_module
 from qemspeech.mixture.rows import Rows
+from qemspeech.support.choices import COVARIANCES, STARTS
 from tests.helpers import CLASSICAL, SKLEARN_TYPES, blobs, matrices, start
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -7,10 +7,10 @@ import numpy as np
 import onnx
 import pytest
 
-from qemspeech.arrays import unit
 from qemspeech.errors import ModelError
 from qemspeech.pretrained import graph, runtime
 from qemspeech.pretrained.encoder import Encoder
+from qemspeech.support.arrays import unit
 from tests.tiny_models import Graph, write_encoder
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -8,8 +8,8 @@ from unittest.mock import Mock
 import pytest
 
 import qemspeech
-from qemspeech.files import locked
 from qemspeech.speakers.enrolment import training
+from qemspeech.support.files import locked
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
 RELEASED = Path(__file__).parent.parent / "released" / "format1" / "paper.npz"  # of ann and bob

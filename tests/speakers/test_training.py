@@ -13,10 +13,10 @@ from sklearn.metrics import roc_curve
 import qemspeech
 from qemspeech import QEMGaussianMixture
 from qemspeech.audio.features.clips import load_clip
-from qemspeech.choices import COVARIANCES, STARTS
 from qemspeech.errors import CorpusError
 from qemspeech.speakers.evaluation import metrics
 from qemspeech.speakers.evaluation.quantities import measure
+from qemspeech.support.choices import COVARIANCES, STARTS
 from tests.helpers import matrices
 from tests.recordings import sndfile
 

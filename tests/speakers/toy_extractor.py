@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qemspeech.arrays import unit
 from qemspeech.audio.features.clips import FrontEnd
 from qemspeech.audio.features.spectrum import band_energies
 from qemspeech.audio.frames import cut
@@ -12,6 +11,7 @@ from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.scoring.extractor import WIDE, Embedding, Extractor, Trained
 from qemspeech.speakers.scoring.normalisation import SpreadNormalisation
 from qemspeech.speakers.scoring.parameters import Calibration, LabelChecks, Parameters
+from qemspeech.support.arrays import unit
 
 
 def loud_spectra(samples):

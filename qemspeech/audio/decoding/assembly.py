@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.channels import Mixer
 from qemspeech.audio.decoding.readers import Chunk
 from qemspeech.audio.decoding.recording import RATE
 from qemspeech.errors import AudioError
+from qemspeech.support.arrays import Array
 
 MAX_SECONDS = 2 * 3600
 MIN_RATE, MAX_RATE = 4_000, 768_000

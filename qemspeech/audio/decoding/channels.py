@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.frames import power_spectra
+from qemspeech.support.arrays import Array
 
 WEAK_CHANNEL = 1e-2  # of the strongest channel's power
 ALIKE = 0.995  # a correlation above which channels need no closer look

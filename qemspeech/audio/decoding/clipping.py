@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 PROBE_SAMPLES = 8000
 LOUDEST, AUDIBLE = 0.995, 0.15  # a quantile of the samples' sizes, and the share of it under which they don't count

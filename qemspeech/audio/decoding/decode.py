@@ -6,20 +6,20 @@ from dataclasses import replace
 from numbers import Integral
 from typing import IO, TypeVar
 
-from qemspeech.advice import CHOOSE_CHANNEL
-from qemspeech.arrays import Array
-from qemspeech.audio.decoding import formats
 from qemspeech.audio.decoding.assembly import Assembly, falls_off_at_4k, is_silent
 from qemspeech.audio.decoding.callbacks import Window
 from qemspeech.audio.decoding.clipping import is_clipped
-from qemspeech.audio.decoding.formats import Headerless
 from qemspeech.audio.decoding.readers import Findings, read_samples
 from qemspeech.audio.decoding.recording import RATE, Recording
 from qemspeech.audio.decoding.routing import read_file
 from qemspeech.audio.decoding.sources import Opened, Samples, ShortFile, Source, name_of, opened
 from qemspeech.audio.decoding.wave import ready_samples
-from qemspeech.audio.notes import report
 from qemspeech.errors import AudioError, ParameterError, SilenceError
+from qemspeech.support import file_kinds as formats
+from qemspeech.support.advice import CHOOSE_CHANNEL
+from qemspeech.support.arrays import Array
+from qemspeech.support.file_kinds import Headerless
+from qemspeech.support.notes import report
 
 __all__ = ["RATE", "Recording", "Source", "decode", "each_channel", "name_of", "opened", "read_recording"]
 

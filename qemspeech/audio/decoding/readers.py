@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.callbacks import Window, guarded
 from qemspeech.audio.decoding.recording import Gap
 from qemspeech.audio.decoding.sources import Samples
 from qemspeech.audio.decoding.wave import MP3, Wave, from_16_bits, with_true_length
+from qemspeech.support.arrays import Array
 
 BLOCK_VALUES = 2**21
 PLACEHOLDER_BYTES = 2**30 - 2**16  # programs that can't know the length write one at least this large

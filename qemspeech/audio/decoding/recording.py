@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 RATE = 16_000
 

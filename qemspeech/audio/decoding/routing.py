@@ -3,7 +3,7 @@
 from contextlib import suppress
 from itertools import groupby
 
-from qemspeech.audio.decoding import formats, tags
+from qemspeech.audio.decoding import tags
 from qemspeech.audio.decoding.assembly import Assembly
 from qemspeech.audio.decoding.callbacks import Window
 from qemspeech.audio.decoding.links import first_start, links_of, misleads_sndfile
@@ -11,6 +11,7 @@ from qemspeech.audio.decoding.readers import Findings, Undecodable, read_plain_w
 from qemspeech.audio.decoding.recording import Gap
 from qemspeech.audio.decoding.wave import is_followed_by_another, locate_samples
 from qemspeech.errors import AudioError
+from qemspeech.support import file_kinds as formats
 
 TRIFLE_SHARE, TRIFLE_SECONDS = 0.02, (0.2, 1.0)  # a loss under this share, kept within these bounds, isn't reported
 

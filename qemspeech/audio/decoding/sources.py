@@ -9,10 +9,10 @@ from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.recording import Recording
 from qemspeech.errors import AudioError, ParameterError
-from qemspeech.files import PathLike
+from qemspeech.support.arrays import Array
+from qemspeech.support.files import PathLike
 
 MOST_CHANNELS = 64
 SHORT_FILE_BYTES = 2**22

@@ -1,7 +1,7 @@
 """Finding the tags and padding that programs put before, after and between recordings."""
 
 from qemspeech.audio.decoding.callbacks import Window
-from qemspeech.audio.decoding.formats import HEAD_BYTES, is_text
+from qemspeech.support.file_kinds import HEAD_BYTES, is_text
 
 SIGNATURES = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
 _APE_EDGE = 32  # bytes of its header, and of its footer

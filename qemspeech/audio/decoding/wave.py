@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding import tags
 from qemspeech.audio.decoding.callbacks import Window
-from qemspeech.audio.decoding.formats import is_wave
 from qemspeech.audio.decoding.recording import RATE
+from qemspeech.support.arrays import Array
+from qemspeech.support.file_kinds import is_wave
 
 PCM, FLOAT, MP3, EXTENSIBLE = 1, 3, 0x55, 0xFFFE
 METADATA = (b"LIST", b"id3 ", b"bext", b"iXML", b"cue ", b"JUNK", b"_PMX", *tags.SIGNATURES)

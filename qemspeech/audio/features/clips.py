@@ -13,7 +13,6 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.callbacks import Window
 from qemspeech.audio.decoding.decode import MIN_SECONDS, checked, decode, headerless_format, require_channel_number
 from qemspeech.audio.decoding.recording import Recording
@@ -22,9 +21,10 @@ from qemspeech.audio.features.mfcc import librosa_features, paper_features
 from qemspeech.audio.features.speech import speech_features
 from qemspeech.audio.features.tidy import trimmed, without_offset
 from qemspeech.audio.features.vad import require_speech
-from qemspeech.audio.notes import report
 from qemspeech.errors import AudioError
-from qemspeech.files import write_disposable
+from qemspeech.support.arrays import Array
+from qemspeech.support.files import write_disposable
+from qemspeech.support.notes import report
 
 T = TypeVar("T")
 Span: TypeAlias = tuple[float, float]

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.frames import (
     BLOCK_FRAMES,
     FFT_SIZE,
@@ -17,6 +16,7 @@ from qemspeech.audio.frames import (
     windows,
 )
 from qemspeech.errors import ParameterError
+from qemspeech.support.arrays import Array
 
 RATE = HOP * FRAMES_PER_SECOND
 LOW_HZ, HIGH_HZ = 20, RATE // 2

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio import frames
 from qemspeech.audio.decoding.decode import RATE
+from qemspeech.support.arrays import Array
 
 FILTERS, COEFFICIENTS = 26, 20
 FILTER_GROUPS = slice(0, 12), slice(12, 20), slice(20, None)

@@ -5,8 +5,8 @@ Formants glide at the pace of syllables. A note or a hum holds still, and a drum
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
 from qemspeech.audio.features.spectrum import AXIS_POINTS, FLOOR, POWER_WEIGHTS, SMOOTHING, cepstral_basis
+from qemspeech.support.arrays import Array, unit
 
 SOUND_FRAMES, SYLLABLES_FRAMES, HELD_FRAMES = 5, 41, 15
 VOICE_BANDS, HARMONIC_BANDS = slice(3, 50), slice(2, 32)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio import frames
 from qemspeech.audio.decoding.decode import RATE
 from qemspeech.audio.features.spectrum import BANDS
-from qemspeech.parallel import Mapper
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 WINDOW, FFT_SIZE = 800, 1280  # 50 ms, with room for the longest lag
 KEPT_BINS, LAG_RATE = 321, 8000  # harmonics above 4 kHz add nothing

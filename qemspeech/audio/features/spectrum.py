@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio import frames
 from qemspeech.audio.decoding.recording import RATE
-from qemspeech.parallel import Mapper
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 BANDS = 80
 KNEE_HERTZ = 3000  # nearer to linear than the mel scale: much of a voice's identity lies high up

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.non_speech import speech_confidence
 from qemspeech.audio.features.pitch import track_pitch
 from qemspeech.audio.features.spectrum import BANDS, FLOOR, band_energies
 from qemspeech.audio.features.vad import require_speech, speech_frames
-from qemspeech.parallel import Mapper
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 SOUND_FRAMES = 150
 

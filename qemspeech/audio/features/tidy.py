@@ -1,7 +1,7 @@
 """Undoing what the paper's front end can't ignore: digital silence round the speech, and a DC offset."""
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.decode import MIN_SECONDS, RATE
+from qemspeech.support.arrays import Array
 
 NOTABLE_SILENCE = RATE // 4
 NOTABLE_OFFSET = 0.1  # of the standard deviation

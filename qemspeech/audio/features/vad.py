@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.recording import RATE
 from qemspeech.audio.features.non_speech import speech_confidence
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.errors import AudioError
+from qemspeech.support.arrays import Array
 
 MIN_SPEECH_FRAMES = 8
 WORD_SAMPLES = RATE // 2  # anything shorter may be one word with no pause, and so as steady as a tone

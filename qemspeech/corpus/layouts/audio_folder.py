@@ -6,11 +6,13 @@ import warnings
 from pathlib import Path
 
 from qemspeech.corpus.columns import Row
-from qemspeech.corpus.items import Corpus, nfc, warn
+from qemspeech.corpus.items import Corpus
 from qemspeech.corpus.layouts import kaldi, levels, table
 from qemspeech.corpus.locate import Locator
 from qemspeech.corpus.walk import file_called, recordings_below, subfolders
 from qemspeech.errors import CorpusError
+from qemspeech.support.notes import warn
+from qemspeech.support.text import nfc
 
 _NAMES = ("metadata.csv", "metadata.jsonl")
 _MAX_DEPTH = 3  # data/train/shard_0/

@@ -4,10 +4,11 @@ from collections import Counter
 from itertools import compress
 from pathlib import Path
 
-from qemspeech.corpus.items import Corpus, split_by_count, warn
+from qemspeech.corpus.items import Corpus, split_by_count
 from qemspeech.corpus.layouts import table
 from qemspeech.corpus.walk import file_called
 from qemspeech.errors import CorpusError
+from qemspeech.support.notes import warn
 
 # The last three share out validated.tsv's speakers, so their split is of no use for telling who speaks.
 _ALL, _SHARES = "validated.tsv", ("train.tsv", "dev.tsv", "test.tsv")

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
-from qemspeech.advice import remedy
 from qemspeech.corpus import store, voxforge
-from qemspeech.corpus.items import Corpus, Item, nfc, split_by_count, warn
+from qemspeech.corpus.items import Corpus, Item, split_by_count
 from qemspeech.errors import CorpusError
+from qemspeech.support.advice import remedy
+from qemspeech.support.notes import warn
+from qemspeech.support.text import nfc
 
 
 def read(root: Path) -> Corpus | None:

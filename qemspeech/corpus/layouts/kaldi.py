@@ -5,11 +5,12 @@ import re
 import warnings
 from pathlib import Path
 
-from qemspeech.corpus.items import Corpus, Item, in_order, nfc, split_by_count, warn
+from qemspeech.corpus.items import Corpus, Item, in_order, split_by_count
 from qemspeech.corpus.locate import Locator
-from qemspeech.corpus.text import Line, read_entries, speaker_name, unquoted
 from qemspeech.corpus.walk import file_called, subfolders
 from qemspeech.errors import CorpusError
+from qemspeech.support.notes import warn
+from qemspeech.support.text import Line, nfc, read_entries, speaker_name, unquoted
 
 RECORDINGS, SPEAKERS, SEGMENTS = "wav.scp", "utt2spk", "segments"
 

@@ -7,8 +7,10 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
-from qemspeech.corpus.items import Item, nfc, warn
+from qemspeech.corpus.items import Item
 from qemspeech.errors import CorpusError
+from qemspeech.support.notes import warn
+from qemspeech.support.text import nfc
 
 Folders: TypeAlias = dict[Path, list[Path]]  # each with the recordings at any depth below it
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qemspeech.corpus import voxforge
-from qemspeech.corpus.items import Corpus, Item, split_by_count, warn
+from qemspeech.corpus.items import Corpus, Item, split_by_count
 from qemspeech.corpus.layouts import kaldi, levels
 from qemspeech.corpus.walk import (
     loose_recordings,
@@ -16,6 +16,7 @@ from qemspeech.corpus.walk import (
     warn_of_doubtful,
 )
 from qemspeech.errors import CorpusError
+from qemspeech.support.notes import warn
 
 _NAME = re.compile(r"(train|test|strangers)(ing)?([-_ ]?(set|data))?", re.IGNORECASE)
 _AUDIO_FOLDERS = (*voxforge.AUDIO_FOLDERS, "aac")

@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from qemspeech.corpus import voxforge
-from qemspeech.corpus.items import Corpus, Item, nfc, split_by_count, warn
+from qemspeech.corpus.items import Corpus, Item, split_by_count
 from qemspeech.corpus.layouts import levels
 from qemspeech.corpus.layouts.downloaded import submitted
 from qemspeech.corpus.walk import loose_recordings, recordings_below, subfolders, warn_of_doubtful
 from qemspeech.errors import CorpusError
+from qemspeech.support.notes import warn
+from qemspeech.support.text import nfc
 
 
 def read(root: Path) -> Corpus:

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from qemspeech.corpus import json_lines, pairs, spans
 from qemspeech.corpus.columns import Row, header_in, heading_of, read_columns
-from qemspeech.corpus.items import Corpus, Item, in_order, split_by_count, warn
+from qemspeech.corpus.items import Corpus, Item, in_order, split_by_count
 from qemspeech.corpus.layouts.levels import published_speaker
 from qemspeech.corpus.locate import Locator
-from qemspeech.corpus.text import Line, entries_among, read_lines, speaker_name
 from qemspeech.errors import CorpusError
+from qemspeech.support.notes import warn
+from qemspeech.support.text import Line, entries_among, read_lines, speaker_name
 
 CLIPS_FOLDER = "clips"  # where Common Voice keeps the files that its lists name
 

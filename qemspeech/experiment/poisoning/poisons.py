@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 CLEAN = "none"
 POISONS = {"noise": "noise", "speaker": "another speaker"}

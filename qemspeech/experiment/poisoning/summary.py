@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.experiment.poisoning.poisons import CLEAN
 from qemspeech.experiment.protocol import Data
 from qemspeech.experiment.resampling import Measured, Tally, ratio_of_sums
 from qemspeech.experiment.variants import METHODS as PAPER_METHODS
+from qemspeech.support.arrays import Array
 
 SHARES = (0.1, 0.2, 0.3)
 SCALING_TRIM = 0.01

@@ -15,7 +15,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError, QemSpeechWarning
 from qemspeech.mixture.em import Run
 from qemspeech.mixture.estimators.inputs import checked_rows, distinct_rows, initial_weights, sample_weights
@@ -25,6 +24,7 @@ from qemspeech.mixture.options import FitOptions, require_choice, require_number
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem, posteriors
+from qemspeech.support.arrays import Array
 
 Self = TypeVar("Self", bound="BaseMixture")
 

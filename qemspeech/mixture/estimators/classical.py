@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.em import Iteration, Run, run_em
 from qemspeech.mixture.estimators.gaussian_base import BaseGaussianMixture
 from qemspeech.mixture.estimators.inputs import checked_rows
@@ -23,6 +22,7 @@ from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.starts import drawn_starts, from_labels, from_shares
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem
+from qemspeech.support.arrays import Array
 
 PARAMETERS = ("weights_", "means_", "covariances_", "precisions_", "precisions_cholesky_")
 

@@ -6,7 +6,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.estimators.base import BaseMixture
 from qemspeech.mixture.estimators.inputs import initial_covariances, shaped_array
@@ -16,6 +15,7 @@ from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem
+from qemspeech.support.arrays import Array
 
 
 class BaseGaussianMixture(BaseMixture):

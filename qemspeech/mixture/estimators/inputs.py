@@ -13,10 +13,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array, get_tags
 from sklearn.utils.validation import validate_data
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.families.covariance import Covariance
 from qemspeech.mixture.rows import Block, Rows
+from qemspeech.support.arrays import Array
 
 
 def checked_rows(estimator: BaseEstimator, X: Any, sample_weight: ArrayLike | None, *, reset: bool, least: int) -> Rows:

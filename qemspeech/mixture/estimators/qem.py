@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
-from qemspeech.choices import STARTS
 from qemspeech.errors import NoiseWarning, ParameterError, ScaleWarning
 from qemspeech.mixture.em import Iteration, Run, best, drift, run_em
 from qemspeech.mixture.estimators.base import BaseMixture
@@ -20,6 +18,8 @@ from qemspeech.mixture.starts import drawn_starts
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem, outliers
 from qemspeech.mixture.tuning import largest_deltas
+from qemspeech.support.arrays import Array
+from qemspeech.support.choices import STARTS
 
 LARGEST_DELTA_THETA = 1.0
 

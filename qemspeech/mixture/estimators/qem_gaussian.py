@@ -7,7 +7,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.estimators.gaussian_base import BaseGaussianMixture
 from qemspeech.mixture.estimators.qem import BaseQEM
 from qemspeech.mixture.families.covariance import Covariance, covariance_named
@@ -15,6 +14,7 @@ from qemspeech.mixture.fit import gaussian_problem, scale_complaint
 from qemspeech.mixture.inliers import central_rows
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.steps import Problem
+from qemspeech.support.arrays import Array
 
 
 class QEMGaussianMixture(BaseQEM, BaseGaussianMixture):

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.estimators.inputs import shaped_array
 from qemspeech.mixture.estimators.qem import BaseQEM
@@ -22,6 +21,7 @@ from qemspeech.mixture.options import FitOptions, require_choice, require_number
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem
+from qemspeech.support.arrays import Array
 
 
 class QEMMixture(BaseQEM):

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
-from qemspeech.choices import COVARIANCES
 from qemspeech.mixture.bounded import jitter, truncated_normal
 from qemspeech.mixture.families.densities import Bells, TiedDensity, WhitenedDensity, diagonal_density
 from qemspeech.mixture.families.family import Density
 from qemspeech.mixture.options import FitOptions, require_choice, require_number
 from qemspeech.mixture.thresholds import collapsed, threshold
+from qemspeech.support.arrays import Array
+from qemspeech.support.choices import COVARIANCES
 
 MAX_DIRECT_INVERSE = 12  # columns
 

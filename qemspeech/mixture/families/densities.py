@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.families.family import LinearDensity
 from qemspeech.mixture.thresholds import collapsed
+from qemspeech.support.arrays import Array
 
 LOG_2PI = math.log(2 * math.pi)
 # Expanded squares cancel. Past this ratio of squared offset to variance, float32 keeps under three digits.

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import onto_simplex
 from qemspeech.mixture.families.exponential import ExponentialFamily
 from qemspeech.mixture.options import require_number
 from qemspeech.mixture.rows import is_sparse
 from qemspeech.mixture.state import Components
+from qemspeech.support.arrays import Array
 
 EDGE = 1e-12  # how near a parameter may come to the edge of its domain
 

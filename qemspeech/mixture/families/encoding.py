@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.families.covariance import Covariance
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block
+from qemspeech.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

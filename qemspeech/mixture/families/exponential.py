@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.bounded import jitter
 from qemspeech.mixture.families.family import Family, Kernel, largest_norm
@@ -17,6 +16,7 @@ from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block, Rows, dense, is_sparse
 from qemspeech.mixture.state import EMPTY_SHARE, Components, Mixture
 from qemspeech.mixture.thresholds import collapsed, threshold
+from qemspeech.support.arrays import Array
 
 VARIANCES = "variances"
 TYPICAL_SAMPLE_ROWS = 2000

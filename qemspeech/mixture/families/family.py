@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Components, Mixture, Sums
+from qemspeech.support.arrays import Array
 
 
 class Density(Protocol):

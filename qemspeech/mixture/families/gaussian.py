@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.bounded import jitter
 from qemspeech.mixture.families import kernels
 from qemspeech.mixture.families.covariance import Covariance
@@ -20,6 +19,7 @@ from qemspeech.mixture.families.priors import NormalInverseWishart
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Components, Mixture
+from qemspeech.support.arrays import Array
 
 ROOTS = "precision_roots"
 

@@ -13,7 +13,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture import tiles
 from qemspeech.mixture.families.densities import Bells, diagonal_density
 from qemspeech.mixture.families.encoding import Encoding
@@ -21,6 +20,7 @@ from qemspeech.mixture.families.family import Density, Kernel, LinearDensity
 from qemspeech.mixture.families.moments import Moments, two_pass
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.thresholds import collapsed
+from qemspeech.support.arrays import Array
 
 MAX_CANCELLATION = 1e7  # in a log-density; float64 keeps nine digits of it
 MAX_SCREENED_CANCELLATION = 1e13  # up to here, enough is left to tell which rows are near a component

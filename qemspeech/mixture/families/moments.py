@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.state import EMPTY_SHARE
+from qemspeech.support.arrays import Array
 
 
 @dataclass(frozen=True)

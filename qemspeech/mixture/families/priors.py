@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qemspeech.arrays import Array
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.options import require_number
 from qemspeech.mixture.rows import Summary
+from qemspeech.support.arrays import Array
 
 DEFAULT_STRENGTH = 0.01
 

@@ -7,8 +7,6 @@ from dataclasses import replace
 from qemspeech.audio.features.clips import Clip
 from qemspeech.corpus.folders import Corpus, open_corpus
 from qemspeech.errors import CorpusError, ParameterError
-from qemspeech.files import PathLike
-from qemspeech.parallel import workers
 from qemspeech.speakers.enrolment.building import MIN_FRAMES, assemble
 from qemspeech.speakers.enrolment.cautions import warn, warn_of_limits
 from qemspeech.speakers.enrolment.enrolling import held_draft
@@ -19,6 +17,8 @@ from qemspeech.speakers.store.locking import changing
 from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Speaker, Speech
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.speakers.store.names import listed
+from qemspeech.support.files import PathLike
+from qemspeech.support.parallel import workers
 
 
 def add_background(

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.errors import CorpusError
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.model import Draft, SpeakerModel, Speech
 from qemspeech.speakers.store.self_check import defect_of
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.parallel import Mapper
 
 MIN_FRAMES = 100
 

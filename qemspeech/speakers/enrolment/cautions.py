@@ -2,14 +2,14 @@
 
 import warnings
 
-from qemspeech.advice import remedy
-from qemspeech.audio.notes import report
-from qemspeech.console import printable
 from qemspeech.errors import QemSpeechWarning
-from qemspeech.parallel import workers
 from qemspeech.speakers.fitting import emptied_warning
 from qemspeech.speakers.store.model import ENOUGH_SECONDS, SpeakerModel, Speech
 from qemspeech.speakers.store.names import canonical, listed
+from qemspeech.support.advice import remedy
+from qemspeech.support.console import printable
+from qemspeech.support.notes import report
+from qemspeech.support.parallel import workers
 
 
 def warn_of_contents(model: SpeakerModel, speech: Speech, jobs: int | None) -> None:

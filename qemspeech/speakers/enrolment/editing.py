@@ -5,10 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
-from qemspeech.advice import remedy
 from qemspeech.errors import ModelError, QemSpeechWarning
-from qemspeech.files import PathLike
-from qemspeech.parallel import workers
 from qemspeech.speakers.enrolment.building import assemble
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.scoring.scorer import VectorScorer
@@ -16,6 +13,9 @@ from qemspeech.speakers.store.locking import HeldModel, changing
 from qemspeech.speakers.store.model import ClipRecord, Draft, Speaker, SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.speakers.store.names import canonical, listed, new_name
+from qemspeech.support.advice import remedy
+from qemspeech.support.files import PathLike
+from qemspeech.support.parallel import workers
 
 
 def remove_speaker(

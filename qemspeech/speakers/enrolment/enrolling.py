@@ -8,8 +8,6 @@ from qemspeech.audio.decoding.decode import Source, require_channel_number
 from qemspeech.audio.features.clips import Clip, FrontEnd, load_clip
 from qemspeech.corpus.loading import each_recording
 from qemspeech.errors import AudioError
-from qemspeech.files import PathLike
-from qemspeech.parallel import workers
 from qemspeech.speakers.enrolment.building import assemble, require_enough
 from qemspeech.speakers.enrolment.cautions import warn, warn_of_contents, warn_of_limits
 from qemspeech.speakers.enrolment.editing import entries, warn_of_remains, without
@@ -21,6 +19,8 @@ from qemspeech.speakers.store.model import ClipRecord, Draft, SpeakerModel, Spee
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.speakers.store.names import new_name, require_not_a_path
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.files import PathLike
+from qemspeech.support.parallel import workers
 
 
 def enroll(

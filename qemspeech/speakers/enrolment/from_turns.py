@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from qemspeech.arrays import spread_out
 from qemspeech.audio.decoding.assembly import MOST_HOURS, allowing_hours
 from qemspeech.audio.decoding.decode import MIN_SECONDS, RATE, Recording, Source, decode, name_of, opened
-from qemspeech.audio.decoding.formats import is_recording
 from qemspeech.audio.features.clips import Clip, FrontEnd, Span, load_clip
-from qemspeech.audio.notes import report
 from qemspeech.corpus.loading import blamed_on, only_recording
 from qemspeech.corpus.rttm import Segment, as_field, ids_of, read_rttm
 from qemspeech.errors import AudioError, CorpusError, ParameterError
-from qemspeech.files import PathLike
 from qemspeech.speakers.store.names import listed
+from qemspeech.support.arrays import spread_out
+from qemspeech.support.file_kinds import is_recording
+from qemspeech.support.files import PathLike
+from qemspeech.support.notes import report
 
 _NAMELESS = ("<NA>", "waveform", "audio", "stream", "<stdin>", "<stream>", "<bytes>", "<samples>")
 

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
-from qemspeech.parallel import Mapper, in_batches
 from qemspeech.speakers.scoring.extractor import WIDE, Extractor
 from qemspeech.speakers.scoring.float16 import gram
 from qemspeech.speakers.scoring.parameters import LabelChecks
@@ -16,6 +14,8 @@ from qemspeech.speakers.scoring.scorer import Gallery, VectorScorer
 from qemspeech.speakers.scoring.several_speakers import two_groups
 from qemspeech.speakers.store.findings import Finding, OddClips, SameVoice
 from qemspeech.speakers.store.model import UNTRACED, Speaker
+from qemspeech.support.arrays import Array, unit
+from qemspeech.support.parallel import Mapper, in_batches
 
 
 class Suspect(NamedTuple):

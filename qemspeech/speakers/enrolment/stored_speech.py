@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qemspeech.arrays import Array, spread_out
 from qemspeech.audio.features.clips import Clip
 from qemspeech.speakers.scoring.extractor import Extractor
 from qemspeech.speakers.store.model import UNTRACED, Speaker, mostly_narrowband, records_of
+from qemspeech.support.arrays import Array, spread_out
 
 
 def speaker_of(extractor: Extractor, name: str, clips: Sequence[tuple[str, Clip]], limit: int) -> Speaker:

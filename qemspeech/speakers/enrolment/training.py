@@ -7,8 +7,6 @@ from qemspeech.audio.features.clips import Clip
 from qemspeech.corpus.folders import Corpus, Item, open_corpus
 from qemspeech.corpus.loading import load_items
 from qemspeech.errors import CorpusError, ParameterError
-from qemspeech.files import PathLike
-from qemspeech.parallel import workers
 from qemspeech.speakers.enrolment.building import build, require_enough
 from qemspeech.speakers.enrolment.cautions import warn, warn_of_contents, warn_of_limits
 from qemspeech.speakers.presets import preset_named
@@ -16,6 +14,8 @@ from qemspeech.speakers.store.locking import changing, require_destination
 from qemspeech.speakers.store.model import Draft, SpeakerModel, Speech
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, read_background
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.files import PathLike
+from qemspeech.support.parallel import workers
 
 
 @dataclass(frozen=True)

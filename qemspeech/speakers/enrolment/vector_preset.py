@@ -4,17 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import Clip, FrontEnd
 from qemspeech.errors import ModelError
 from qemspeech.mixture.options import FitOptions
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.enrolment import stored_speech, voiceprints
 from qemspeech.speakers.scoring.extractor import Extractor
 from qemspeech.speakers.scoring.scorer import VectorScorer
 from qemspeech.speakers.store.model import Draft, Fit, Preset, Scorer, Speaker, SpeakerModel, Speech
 from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 
 @dataclass

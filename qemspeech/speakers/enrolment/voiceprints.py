@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.enrolment import label_checks
 from qemspeech.speakers.enrolment.label_checks import Suspect
 from qemspeech.speakers.scoring.calibration import calibrated
@@ -14,6 +13,7 @@ from qemspeech.speakers.scoring.cohort import Cohort
 from qemspeech.speakers.scoring.extractor import Extractor, Trained, Voice, Voiceprint
 from qemspeech.speakers.scoring.scorer import Gallery, VectorScorer
 from qemspeech.speakers.store.model import Draft, Speaker, SpeakerModel
+from qemspeech.support.parallel import Mapper
 
 Train: TypeAlias = Callable[[Sequence[Voice], Mapper], Trained]
 

@@ -5,9 +5,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from qemspeech.arrays import Array
-from qemspeech.files import write_text
 from qemspeech.speakers.evaluation.metrics import equal_error_rate
+from qemspeech.support.arrays import Array
+from qemspeech.support.files import write_text
 
 TICKS = (0.001, 0.005, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6)
 LEFT, TOP, SIDE = 70, 40, 400

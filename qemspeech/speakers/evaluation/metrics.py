@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 Z_95 = 1.959963984540054
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.quantum.measures import mu
 from qemspeech.speakers.store.model import DataMeasures, Fit
 from qemspeech.speakers.store.settings import Settings
-from qemspeech.tables import Table
+from qemspeech.support.arrays import Array
+from qemspeech.support.tables import Table
 
 LABELS = {
     "sigma_norm": "‖Σ‖₂",

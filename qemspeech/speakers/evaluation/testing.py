@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import Clip
-from qemspeech.console import printable
 from qemspeech.corpus.folders import Item, open_corpus
 from qemspeech.corpus.loading import load_items
 from qemspeech.corpus.voxforge import checked_hashes
 from qemspeech.errors import CorpusError, QemSpeechWarning
-from qemspeech.files import PathLike, write_csv, write_json
 from qemspeech.speakers.evaluation import quantities
 from qemspeech.speakers.evaluation.det_plot import write_det_plot
 from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, wilson_interval
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, as_model
 from qemspeech.speakers.store.names import canonical, listed
+from qemspeech.support.arrays import Array
+from qemspeech.support.console import printable
+from qemspeech.support.files import PathLike, write_csv, write_json
 
 
 class _Scored(NamedTuple):

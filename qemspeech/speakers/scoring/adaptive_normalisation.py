@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.speakers.scoring.normalisation import CohortStatistics
+from qemspeech.support.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

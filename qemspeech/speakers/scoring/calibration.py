@@ -6,13 +6,13 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from qemspeech.arrays import Array
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.scoring.extractor import WIDE, Qualities, Voice
 from qemspeech.speakers.scoring.float16 import shared_products
 from qemspeech.speakers.scoring.normalisation import CohortStatistics
 from qemspeech.speakers.scoring.parameters import Calibration
 from qemspeech.speakers.scoring.scorer import Gallery, VectorScorer
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 
 @runtime_checkable

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 
 @dataclass(frozen=True)

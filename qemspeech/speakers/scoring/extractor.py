@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
 from qemspeech.audio.features.clips import FrontEnd
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.scoring.parameters import Parameters
 from qemspeech.speakers.store.model import DataMeasures, Fit
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array, unit
+from qemspeech.support.parallel import Mapper
 
 WIDE, TELEPHONE = "wide", "telephone"  # bands: all frequencies, and those that 8 kHz audio has too
 Span: TypeAlias = tuple[int, int]  # the first and the end row of a stretch of speech

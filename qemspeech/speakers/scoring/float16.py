@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from qemspeech.arrays import Array
-from qemspeech.parallel import Mapper
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 ROWS_FOR_ONE, ROWS_FOR_MANY = 4, 128  # converted at a time; a few stay in the processor's cache
 COLUMNS_AT_A_TIME = 2048

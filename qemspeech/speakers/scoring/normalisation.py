@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 
 class CohortStatistics(NamedTuple):

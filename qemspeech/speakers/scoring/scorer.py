@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import Clip, FrontEnd
 from qemspeech.speakers.scoring.cohort import Cohort
 from qemspeech.speakers.scoring.extractor import WIDE, Embedding, Extractor, Qualities
@@ -16,6 +15,7 @@ from qemspeech.speakers.scoring.float16 import products
 from qemspeech.speakers.scoring.normalisation import CohortStatistics, Normalisation
 from qemspeech.speakers.scoring.several_speakers import holds_several
 from qemspeech.speakers.store.model import Draft, Scored
+from qemspeech.support.arrays import Array
 
 
 class Gallery(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.speakers.scoring.parameters import SeveralSpeakers
+from qemspeech.support.arrays import Array
 
 
 def holds_several(vectors: Array, tuned: SeveralSpeakers) -> bool:

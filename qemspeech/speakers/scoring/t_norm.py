@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qemspeech.arrays import Array
+from qemspeech.support.arrays import Array
 
 
 def t_norm(raw: Array, speakers: int, usual_spread: float) -> Array:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-from qemspeech.advice import remedy
-from qemspeech.console import printable
-from qemspeech.files import PathLike
 from qemspeech.speakers.store.names import listed
+from qemspeech.support.advice import remedy
+from qemspeech.support.console import printable
+from qemspeech.support.files import PathLike
 
 MOST_REPORTED = 20
 

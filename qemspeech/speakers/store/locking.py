@@ -12,7 +12,6 @@ from pathlib import Path
 
 from qemspeech.audio.features.clips import cache_folder
 from qemspeech.errors import ModelError, QemSpeechWarning
-from qemspeech.files import PathLike, abandoned_scratch, atomic_write, locked, require_replaceable, scratch_label
 from qemspeech.speakers.store.model import ClipRecord, SpeakerModel
 from qemspeech.speakers.store.model_file import (
     NotAModel,
@@ -24,6 +23,14 @@ from qemspeech.speakers.store.model_file import (
     save_model,
 )
 from qemspeech.speakers.store.names import canonical, listed
+from qemspeech.support.files import (
+    PathLike,
+    abandoned_scratch,
+    atomic_write,
+    locked,
+    require_replaceable,
+    scratch_label,
+)
 
 DOWNLOADS_CACHE = Path("data/cache")
 

@@ -11,20 +11,20 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from qemspeech.advice import remedy
-from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import FRONT_ENDS, Clip, FrontEnd
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.errors import ModelError, ParameterError
-from qemspeech.files import PathLike
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.state import Mixture
-from qemspeech.parallel import Mapper
 from qemspeech.quantum.measures import MatrixMeasures
 from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.findings import Finding, described
 from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.advice import remedy
+from qemspeech.support.arrays import Array
+from qemspeech.support.files import PathLike
+from qemspeech.support.parallel import Mapper
 
 ENOUGH_SPEAKERS = 5
 ENOUGH_SECONDS = 8

@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.advice import remedy
-from qemspeech.arrays import Array
 from qemspeech.errors import ModelError
-from qemspeech.files import PathLike, atomic_write
 from qemspeech.mixture.state import Mixture
-from qemspeech.npz import Members, append_joined
 from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.model import ClipRecord, DataMeasures, Draft, Fit, Speaker, SpeakerModel
 from qemspeech.speakers.store.self_check import defect_of
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.advice import remedy
+from qemspeech.support.arrays import Array
+from qemspeech.support.files import PathLike, atomic_write
+from qemspeech.support.npz import Members, append_joined
 from qemspeech.version import __version__
 
 FORMAT, FORMAT_VERSION = "qemspeech-model", 4

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
-from qemspeech.console import printable, width
 from qemspeech.errors import ParameterError
+from qemspeech.support.console import printable, width
 
 MAX_LISTED = 40
 

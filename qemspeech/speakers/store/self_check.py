@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from qemspeech.arrays import Array, spread_out
 from qemspeech.audio.features.clips import Clip
 from qemspeech.speakers.store.model import SpeakerModel
+from qemspeech.support.arrays import Array, spread_out
 
 FEWEST_PROBES, MOST_PROBES, PROBE_FRAMES = 5, 12, 300
 MOST_SEGMENTS = 7

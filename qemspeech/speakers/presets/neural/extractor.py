@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
 from qemspeech.audio.features.clips import FrontEnd
-from qemspeech.parallel import Mapper
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.presets.neural import windows
 from qemspeech.speakers.presets.neural.front_end import LINES, Rows, frames_in, front_end_of
@@ -19,6 +17,8 @@ from qemspeech.speakers.presets.neural.parameters import LENGTH, PRIORS, SCORING
 from qemspeech.speakers.scoring import extractor as base
 from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE, Qualities, Voice, Voiceprint
 from qemspeech.speakers.store.model import DataMeasures, Fit
+from qemspeech.support.arrays import Array, unit
+from qemspeech.support.parallel import Mapper
 
 LEAST_SHIFT = 0.15  # of the lines' mean shift of a vector, in a direction, for it to be projected out
 

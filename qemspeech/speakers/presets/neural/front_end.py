@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qemspeech.arrays import Array, spread_out
 from qemspeech.audio.features.clips import FrontEnd
 from qemspeech.audio.features.non_speech import speech_confidence
 from qemspeech.audio.features.pitch import median_pitch
 from qemspeech.audio.features.speech import energies_of, located_speech
 from qemspeech.audio.frames import FRAME, HOP, cut
 from qemspeech.pretrained.encoder import Encoder
-from qemspeech.progress import progress
 from qemspeech.speakers.presets.neural.parameters import PIECES
+from qemspeech.support.arrays import Array, spread_out
+from qemspeech.support.progress import progress
 
 LINES, FACTS = 2, 3
 MANY_PIECES = 40  # enough to show progress, in a log too

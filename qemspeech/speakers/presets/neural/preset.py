@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qemspeech.files import PathLike
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.presets.neural.extractor import EncoderExtractor
@@ -13,6 +12,7 @@ from qemspeech.speakers.scoring.cohort import Cohort
 from qemspeech.speakers.scoring.scorer import Gallery, VectorScorer
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.files import PathLike
 
 
 class NeuralPreset(VectorPreset):

@@ -6,8 +6,8 @@ import numpy as np
 import soundfile
 import soxr
 
-from qemspeech.arrays import Array
 from qemspeech.audio.decoding.recording import RATE
+from qemspeech.support.arrays import Array
 
 LINE_RATE, LOW_HERTZ, HIGH_HERTZ, ORDER = 8000, 300, 3400, 6
 LINE_LEVEL = 0.05  # RMS, about −26 dB: what speech codecs are made for

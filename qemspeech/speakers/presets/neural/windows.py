@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.spectrum import BANDS
 from qemspeech.audio.features.speech import confidence_by_block, located_speech
 from qemspeech.audio.frames import FRAME, HOP, cut, excerpt
-from qemspeech.parallel import Mapper
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.presets.neural.front_end import Rows, audible
 from qemspeech.speakers.presets.neural.parameters import PIECES
 from qemspeech.speakers.scoring.extractor import Span, Windows
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 FRAMES_AT_A_TIME = 6000
 OWN_COLUMNS = BANDS + 2  # the robust front end's, which tell speech from other sound

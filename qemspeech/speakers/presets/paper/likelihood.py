@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qemspeech.arrays import Array, spread_out
 from qemspeech.audio.features.clips import Clip
 from qemspeech.mixture.families.family import Density, LinearDensity
 from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.steps import exponentiate_in_place
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.scoring.t_norm import t_norm
 from qemspeech.speakers.store.model import Fit, Scored, Speaker
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array, spread_out
+from qemspeech.support.parallel import Mapper
 
 STACK_ROWS, BLOCK_FRAMES = 640, 512  # so that a block of log-densities stays in the processor's cache
 USUAL_NATS = 1.0  # a frame: the spread of other speakers' log-likelihoods

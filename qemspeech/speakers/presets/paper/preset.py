@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import Clip
 from qemspeech.mixture.options import FitOptions
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.presets.paper.likelihood import LikelihoodScorer, kept_segments
 from qemspeech.speakers.store.findings import SharedClips
 from qemspeech.speakers.store.model import (
@@ -22,6 +20,8 @@ from qemspeech.speakers.store.model import (
 )
 from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
 
 
 class PaperPreset(Preset):

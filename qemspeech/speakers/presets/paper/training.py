@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.clips import Clip
-from qemspeech.parallel import Mapper
-from qemspeech.progress import progress
 from qemspeech.speakers.fitting import FitTask, run_fit, run_fits, start_alike
 from qemspeech.speakers.store.model import DataMeasures, Fit, Speech
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
+from qemspeech.support.progress import progress
 
 
 def stacked(clips: Sequence[tuple[str, Clip]]) -> Array:

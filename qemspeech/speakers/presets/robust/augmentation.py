@@ -8,13 +8,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.spectrum import BAND_HERTZ, BAND_WIDTHS, BANDS, EMPHASIS, FLOOR, POWER_WEIGHTS, SMOOTHING
 from qemspeech.audio.features.vad import is_speech
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.speakers.presets.robust.feature_sets import mean_frame
 from qemspeech.speakers.presets.robust.parameters import AUGMENTATION
 from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE
+from qemspeech.support.arrays import Array
 
 Condition: TypeAlias = tuple[str, ...]  # its steps are taken in order
 CONDITIONS: dict[str, Sequence[Condition]] = {

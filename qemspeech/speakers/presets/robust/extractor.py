@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qemspeech.arrays import Array, spread_out
 from qemspeech.audio.features.clips import FRONT_ENDS
 from qemspeech.audio.features.non_speech import speech_confidence
 from qemspeech.audio.features.pitch import median_pitch
 from qemspeech.audio.features.speech import energies_of, located_speech
 from qemspeech.audio.frames import cut
-from qemspeech.parallel import Mapper, in_batches
 from qemspeech.speakers.presets.robust.feature_sets import FEATURE_SETS, FORMAT_2_FEATURE_SETS
 from qemspeech.speakers.presets.robust.nap import BandModel
 from qemspeech.speakers.presets.robust.parameters import PIECES, SCORING, UBM
@@ -27,6 +25,8 @@ from qemspeech.speakers.presets.robust.windows import windows_of
 from qemspeech.speakers.scoring import extractor as base
 from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE, Qualities, Voice, Voiceprint
 from qemspeech.speakers.store.model import DataMeasures, Fit
+from qemspeech.support.arrays import Array, spread_out
+from qemspeech.support.parallel import Mapper, in_batches
 
 EXPORTED_WEIGHTS = {WIDE: 3, TELEPHONE: 1}
 

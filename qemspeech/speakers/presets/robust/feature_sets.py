@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio import frames
 from qemspeech.audio.features.spectrum import FLOOR, SMOOTHING, cepstral_basis
 from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE
+from qemspeech.support.arrays import Array
 
 MEL, LINEAR = 700, 1e5  # knees of the frequency axis; the second is so high that the axis is straight
 NOISE_QUANTILE, NOISE_LEFT = 0.2, 0.15

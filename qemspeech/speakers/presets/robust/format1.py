@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
 from qemspeech.audio import frames
 from qemspeech.audio.features.clips import Clip
 from qemspeech.audio.features.spectrum import BANDS, cepstral_basis
@@ -19,6 +18,7 @@ from qemspeech.speakers.presets.robust.feature_sets import LINEAR, MEL
 from qemspeech.speakers.scoring.t_norm import t_norm
 from qemspeech.speakers.store.model import UNTRACED, Draft, Fit, Scored, Speaker
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array, unit
 
 MAX_DELTAS = 20
 RELEVANCE, SEGMENT_FRAMES = 8, 500

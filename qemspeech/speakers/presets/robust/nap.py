@@ -12,11 +12,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
-from qemspeech.parallel import Mapper
 from qemspeech.speakers.presets.robust.parameters import NAP, UBM
 from qemspeech.speakers.presets.robust.ubm import Ubm
 from qemspeech.speakers.scoring.float16 import widened
+from qemspeech.support.arrays import Array, unit
+from qemspeech.support.parallel import Mapper
 
 
 @dataclass(frozen=True)

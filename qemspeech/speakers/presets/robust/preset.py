@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from qemspeech.arrays import Array
 from qemspeech.mixture.options import NO_NOISE, FitOptions
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.presets.robust import format1
 from qemspeech.speakers.presets.robust.extractor import SupervectorExtractor
 from qemspeech.speakers.store.model import Draft, Scorer, Speaker
+from qemspeech.support.arrays import Array
 
 
 class RobustPreset(VectorPreset):

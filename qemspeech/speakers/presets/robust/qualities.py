@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.spectrum import SMOOTHING
 from qemspeech.speakers.presets.robust.parameters import ADJUSTMENT
+from qemspeech.support.arrays import Array
 
 
 def pitch_penalty(first: Array | float, second: Array | float) -> Array:

@@ -10,12 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qemspeech.arrays import Array, spread_out
 from qemspeech.audio.features.pitch import median_pitch
 from qemspeech.audio.features.speech import energies_of
 from qemspeech.audio.frames import cut
-from qemspeech.parallel import Mapper, in_batches
-from qemspeech.progress import progress
 from qemspeech.speakers.fitting import FitTask, run_fit, seed_for
 from qemspeech.speakers.presets.robust.augmentation import CONDITIONS, ENROLLED_CONDITIONS, Augmenter, Condition
 from qemspeech.speakers.presets.robust.feature_sets import FEATURE_SETS, FeatureSet
@@ -25,6 +22,9 @@ from qemspeech.speakers.presets.robust.qualities import clarity
 from qemspeech.speakers.presets.robust.ubm import Ubm
 from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE, Qualities, Trials, Voice
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array, spread_out
+from qemspeech.support.parallel import Mapper, in_batches
+from qemspeech.support.progress import progress
 
 Bands: TypeAlias = Mapping[str, BandModel]
 

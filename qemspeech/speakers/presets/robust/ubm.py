@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from qemspeech.arrays import Array, unit
 from qemspeech.mixture.families.family import Density
 from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.steps import exponentiate_in_place
@@ -16,6 +15,7 @@ from qemspeech.speakers.presets.robust.feature_sets import FeatureSet
 from qemspeech.speakers.presets.robust.parameters import UBM
 from qemspeech.speakers.store.model import Fit
 from qemspeech.speakers.store.settings import Settings
+from qemspeech.support.arrays import Array, unit
 
 
 @dataclass(frozen=True)

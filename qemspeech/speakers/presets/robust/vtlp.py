@@ -6,8 +6,8 @@ Without them, a model of eight women and two men would take most other men for o
 import math
 from collections.abc import Sequence
 
-from qemspeech.arrays import spread_out
 from qemspeech.speakers.presets.robust.parameters import VTLP
+from qemspeech.support.arrays import spread_out
 
 
 def copies_for(pitches: Sequence[float]) -> list[tuple[int, float]]:

@@ -4,12 +4,12 @@ from functools import reduce
 
 import numpy as np
 
-from qemspeech.arrays import Array
 from qemspeech.audio.features.speech import confidence_by_block, energies_of
 from qemspeech.audio.frames import cut
 from qemspeech.speakers.presets.robust.nap import BandModel
 from qemspeech.speakers.presets.robust.ubm import Ubm
 from qemspeech.speakers.scoring.extractor import Windows
+from qemspeech.support.arrays import Array
 
 CHUNK_FRAMES, BLOCKS = 200, 10  # features are normalised a chunk at a time, and its statistics kept by block
 REACH = 1  # blocks on each side of a window's middle

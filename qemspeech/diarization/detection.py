@@ -1,0 +1,75 @@
+"""Where a recording holds speech, by a pretrained voice activity detector (VAD).
+
+Silero VAD misses quiet speech, and after music or a long noisy stretch its state can leave it deaf for a minute. So
+the level is set first, and the detector starts afresh every few seconds.
+"""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from qemspeech.audio.decoding.recording import RATE, Recording
+from qemspeech.audio.frames import FRAME, HOP, excerpt
+from qemspeech.diarization.parameters import Parameters
+from qemspeech.errors import ModelError
+from qemspeech.pretrained.detector import STEP, Detector
+from qemspeech.support.arrays import Array
+from qemspeech.support.parallel import Mapper
+from qemspeech.support.progress import progress
+
+PIECE, RUN_UP = 256 * STEP, 64 * STEP  # samples: 8 s, and the 2 s before them that settle the state
+BATCH = 16  # pieces for a worker at a time
+MANY_BATCHES = 8  # enough to show progress in a log too
+LOUD, LEAST_OF_PEAK = 0.95, 1 / 30  # the quantile of levels that is loud speech, unless speech is rarer than that
+
+
+def speech_probabilities(recording: Recording, detector: Detector, run: Mapper, tuned: Parameters) -> Array:
+    """The chance of speech in each whole frame."""
+    samples = recording.samples
+    starts = range(0, len(samples), PIECE)
+    levels = np.concatenate([_levels(samples[start : start + PIECE]) for start in starts])
+    loud = max(float(np.quantile(levels, LOUD)), LEAST_OF_PEAK * float(levels.max()), 1e-9)
+    batches = [starts[first : first + BATCH] for first in range(0, len(starts), BATCH)]
+    results = run(partial(_of_batch, recording, detector, loud, tuned), batches)
+    steps = np.concatenate(list(progress(results, len(batches), "Finding speech", always=len(batches) > MANY_BATCHES)))
+    return steps[(np.arange(1 + (len(samples) - FRAME) // HOP) * HOP + FRAME // 2) // STEP]
+
+
+def _levels(samples: Array) -> Array:
+    return samples[: len(samples) // STEP * STEP].reshape(-1, STEP).std(axis=1)
+
+
+def _of_batch(recording: Recording, detector: Detector, loud: float, tuned: Parameters, starts: range) -> Array:
+    pieces = np.array([excerpt(recording.samples, start - RUN_UP, start + PIECE) for start in starts])
+    for piece, start in zip(pieces, starts, strict=True):
+        own = piece[max(0, RUN_UP - start) : RUN_UP + len(recording.samples) - start]
+        own -= own.mean()
+        own *= tuned.level / max(float(np.quantile(_levels(own), LOUD)), loud / tuned.most_boost)
+        if not start:  # after silence, the first notes of music would pass for speech
+            piece[:RUN_UP] = piece[RUN_UP : 2 * RUN_UP]
+    return _detected(detector, np.clip(pieces, -1, 1), recording.narrowband)[:, RUN_UP // STEP :].ravel()
+
+
+def _detected(detector: Detector, pieces: Array, narrowband: bool) -> Array:
+    if narrowband:  # the network for 16 kHz misses much telephone speech
+        with suppress(ModelError):  # some files hold no other
+            return detector.afresh(pieces[:, ::2], RATE // 2)
+    return detector.afresh(pieces)
+
+
+def stretches(probabilities: Array, tuned: Parameters) -> Array:
+    """The first frame of each stretch of speech, and the one after its last: (stretches, 2)."""
+    found: list[list[int]] = []
+    for start, end in runs(probabilities > tuned.offset).tolist():
+        if found and start - found[-1][1] < tuned.shortest_pause:
+            found[-1][1] = end
+        else:
+            found.append([start, end])
+    sure = [(start, end) for start, end in found if probabilities[start:end].max() >= tuned.onset]
+    return np.array([(start, end) for start, end in sure if end - start >= tuned.shortest_speech], int).reshape(-1, 2)
+
+
+def runs(mask: Array) -> Array:
+    """Where each run of True starts and ends: (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -1,0 +1,1 @@
+"""The measurements of the paper's experiment, and the verdict on each of its claims."""

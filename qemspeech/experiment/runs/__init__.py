@@ -1,0 +1,1 @@
+"""The commands: each measures, then writes its report."""

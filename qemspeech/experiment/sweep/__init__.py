@@ -1,0 +1,1 @@
+"""The cells of a grid of settings, and what they show."""

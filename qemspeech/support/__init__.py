@@ -1,0 +1,1 @@
+"""What every part uses: advice, atomic files, printing, progress, tables, text files and workers."""

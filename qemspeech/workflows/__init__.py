@@ -1,0 +1,1 @@
+"""The jobs that run from recordings to files, through the diarizer, the transcript and the page."""
