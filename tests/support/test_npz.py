@@ -1,22 +1,7 @@
-import zipfile
-
 import numpy as np
-import pytest
 
 from qemspeech.speakers.scoring.float16 import gram, products, shared_products, widened
-from qemspeech.support.npz import Members, append_joined
-
-
-@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
-def test_members_equal_what_numpy_saved(save, tmp_path):
-    large = np.random.default_rng(0).normal(size=(700, 500))
-    arrays = {"large": large.astype(np.float16), "columns": large.T, "small": np.arange(3), "text": np.bytes_("hi")}
-    save(tmp_path / "a.npz", **arrays)
-    with (tmp_path / "a.npz").open("rb") as stream:
-        members = Members(stream)
-        assert "absent" not in members
-        for name, array in arrays.items():
-            np.testing.assert_array_equal(members[name], array, strict=True)
+from qemspeech.support.npz import append_joined
 
 
 def test_numpy_reads_a_joined_member(tmp_path):
@@ -27,15 +12,6 @@ def test_numpy_reads_a_joined_member(tmp_path):
     with np.load(tmp_path / "a.npz") as members:
         assert members["first"] == [1]
         np.testing.assert_array_equal(members["joined"], np.vstack(pieces).ravel(), strict=True)
-
-
-def test_one_flipped_bit_in_a_large_member_is_noticed(tmp_path):
-    np.savez(tmp_path / "a.npz", large=np.zeros(200_000))
-    data = bytearray((tmp_path / "a.npz").read_bytes())
-    data[1_000_000] ^= 1
-    (tmp_path / "a.npz").write_bytes(data)
-    with (tmp_path / "a.npz").open("rb") as stream, pytest.raises(zipfile.BadZipFile):
-        Members(stream)["large"]
 
 
 def test_every_finite_half_is_widened_exactly():

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from qemspeech.errors import ModelError
 from qemspeech.mixture.state import Mixture
@@ -22,7 +23,7 @@ from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.advice import remedy
 from qemspeech.support.arrays import Array
 from qemspeech.support.files import PathLike, atomic_write
-from qemspeech.support.npz import Members, append_joined
+from qemspeech.support.npz import append_joined
 from qemspeech.version import __version__
 
 FORMAT, FORMAT_VERSION = "qemspeech-model", 4
@@ -188,7 +189,7 @@ def is_replaceable(path: PathLike, background_kept: int = 0) -> bool:
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], Members]]:
+def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], NpzFile]]:
     foreign = NotAModel(f"{path}: not a qemspeech model. Check --model.")
     require_file(path)
     try:
@@ -202,8 +203,8 @@ def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], Members]]:
             raise foreign
         stream.seek(0)
         try:
-            members = Members(stream)
-            if "format_version" not in members or "header" not in members:
+            members = NpzFile(stream, allow_pickle=False)
+            if not {"format_version", "header"} <= set(members.files):
                 raise foreign
             if (version := int(members["format_version"])) > FORMAT_VERSION:
                 raise ModelError(
@@ -244,12 +245,7 @@ def _restored_voice(entry: dict[str, Any], segments: Iterator[Array] | None) -> 
 
 
 def _finite(array: Array) -> Array:
-    if array.dtype == np.float16:  # NumPy tests these one by one. Their bits tell several times as fast
-        blocks = np.array_split(array.ravel().view(np.uint16), 1 + array.size // 2**18)
-        finite = all((block & 0x7FFF).max(initial=0) < 0x7C00 for block in blocks)
-    else:
-        finite = bool(np.isfinite(array).all())
-    if not finite:
+    if not np.isfinite(array).all():
         raise ValueError("NaN or infinite values")
     return array
 
