@@ -1,4 +1,4 @@
-"""The manual's picture of the page: `python -m benchmarks.picture docs/page.png`.
+"""The manual's picture of the page: `python -m benchmarks.picture docs/guide/page.png`.
 
 It needs the `test` extra, Chromium, and espeak-ng, which speaks the meeting.
 """

@@ -90,7 +90,7 @@ def full_size():
 @pytest.fixture(scope="session")
 def corpora():
     if not os.environ.get("QEMSPEECH_CORPORA"):
-        pytest.skip("needs real speech: set QEMSPEECH_CORPORA (see docs/corpora.md)")
+        pytest.skip("needs real speech: set QEMSPEECH_CORPORA (see docs/internals/corpora.md)")
     return Path(os.environ["QEMSPEECH_CORPORA"]).resolve()
 
 
@@ -98,7 +98,7 @@ def corpora():
 def test_models():
     """A folder with campplus.onnx and silero_vad.onnx."""
     if not os.environ.get("QEMSPEECH_TEST_MODELS"):
-        pytest.skip("needs the real models: set QEMSPEECH_TEST_MODELS (see docs/pretrained.md)")
+        pytest.skip("needs the real models: set QEMSPEECH_TEST_MODELS (see docs/reference/pretrained.md)")
     return Path(os.environ["QEMSPEECH_TEST_MODELS"]).resolve()
 
 

@@ -8,7 +8,7 @@ from qemspeech import mixture, quantum
 from qemspeech.cli import cli
 
 ROOT = Path(__file__).parent.parent
-PAGES = {path: path.read_text(encoding="utf-8") for path in sorted([*ROOT.glob("docs/*.md"), ROOT / "README.md"])}
+PAGES = {path: path.read_text(encoding="utf-8") for path in sorted([*ROOT.glob("docs/**/*.md"), ROOT / "README.md"])}
 EXAMPLES = [code for text in PAGES.values() for code in re.findall(r"(?s)```python\n(.*?)```", text)]
 
 
@@ -23,7 +23,7 @@ def test_the_public_surface_is_listed():
     for module in qemspeech, mixture, quantum:
         for name in module.__all__:
             assert getattr(module, name) and re.search(rf"[`(]{name}\b", manual), name
-    assert all(f"`{name}`" in PAGES[ROOT / "docs" / "commands.md"] for name in cli.commands)
+    assert all(f"`{name}`" in PAGES[ROOT / "docs/reference/commands.md"] for name in cli.commands)
 
 
 def test_links_lead_somewhere():

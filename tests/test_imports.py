@@ -1,4 +1,4 @@
-"""The rules of docs/development.md on who may import whom. Imports inside functions and for typing count too."""
+"""The rules of docs/internals/development.md on who may import whom. Imports inside functions and for typing count too."""
 
 import ast
 import graphlib

@@ -1,1 +1,1 @@
-"""Recipes that lay out the benchmarks' corpora from public downloads. See docs/corpora.md."""
+"""Recipes that lay out the benchmarks' corpora from public downloads. See docs/internals/corpora.md."""

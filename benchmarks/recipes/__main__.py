@@ -71,7 +71,7 @@ def main(name: str, sources: tuple[Path, ...], to: Path) -> None:
     if unexpected:
         raise click.ClickException(
             f"{len(unexpected)} should match and don't, so figures may differ. They are kept. "
-            "Check that the sources are those that docs/corpora.md names."
+            "Check that the sources are those that docs/internals/corpora.md names."
         )
 
 

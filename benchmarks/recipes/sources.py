@@ -33,7 +33,7 @@ class Sources:
                 return path
         raise CorpusError(
             f"{', '.join(map(str, self.folders))}: no {' or '.join(names)} at any depth. "
-            "Unpack there the downloads that docs/corpora.md names for this corpus."
+            "Unpack there the downloads that docs/internals/corpora.md names for this corpus."
         )
 
     def audio(self, stem: str, rate: int = RATE) -> np.ndarray:

@@ -444,7 +444,7 @@ def test_the_real_servers_listing_and_packing(corpora, server, tmp_path):
 
     samples, links = corpora / "voxforge-samples", _Links()
     if not samples.is_dir():
-        pytest.skip("needs voxforge-samples/ among the corpora (see docs/development.md)")
+        pytest.skip("needs voxforge-samples/ among the corpora (see docs/internals/development.md)")
     links.feed((samples / "listing.html").read_text())
     assert sum(name.endswith(".tgz") for name in links.names) == 5
     names = [name.removesuffix(".tgz") for name in (samples / "english-archive-names.txt").read_text().split()]

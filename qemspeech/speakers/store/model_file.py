@@ -1,4 +1,4 @@
-"""The model file: one .npz without pickles. docs/formats.md describes it."""
+"""The model file: one .npz without pickles. docs/reference/formats.md describes it."""
 
 import json
 import math
