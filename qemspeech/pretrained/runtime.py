@@ -39,6 +39,8 @@ def _open(file: PretrainedFile) -> Any:
         import onnxruntime
     except ImportError as error:
         raise ModelError(f"The {file.kind.noun} needs ONNX Runtime, which won't load ({error}). {INSTALL}") from error
+    if os.environ["ORT_DISABLE_TELEMETRY"] != "0":
+        onnxruntime.disable_telemetry_events()  # Windows' own tracing ignores the variable
 
     data: bytes | None = file.read()
     if data and tuple(map(int, onnxruntime.__version__.split(".")[:2])) < POOLING_MENDED:

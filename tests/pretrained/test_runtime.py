@@ -2,6 +2,7 @@ import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import onnx
@@ -55,6 +56,19 @@ def test_imports_are_late_no_thread_is_left_and_a_fork_opens_its_own_session(tin
         os.wait()
     """
     assert in_new_process(code, tiny_encoder) == ["True", "False"]
+
+
+@pytest.mark.parametrize(("variable", "expected"), [("1", ["off", "open"]), ("0", ["open"])])
+def test_usage_reports_are_off_before_a_session_opens_unless_wanted(tiny_encoder, monkeypatch, variable, expected):
+    calls, fake = [], Mock(__version__="99.0")
+    fake.disable_telemetry_events = lambda: calls.append("off")
+    fake.InferenceSession = lambda *_, **__: calls.append("open")
+    file = Encoder.find(tiny_encoder).file
+    monkeypatch.setitem(sys.modules, "onnxruntime", fake)
+    monkeypatch.setattr(runtime, "_sessions", {})
+    monkeypatch.setenv("ORT_DISABLE_TELEMETRY", variable)
+    runtime.session(file)
+    assert calls == expected
 
 
 def test_threads_share_one_session(tmp_path):
