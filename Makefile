@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -q
 
-.PHONY: install demo test test-slow lint installs download reproduce sweep poison bench rivals scale accuracy neural
+.PHONY: install demo test test-slow test-windows lint installs download reproduce sweep poison bench rivals scale accuracy neural
 
 install: $(VENV)/.has-base
 
@@ -16,6 +16,10 @@ test: $(VENV)/.has-test
 
 test-slow: $(VENV)/.has-test
 	$(PYTEST) -m slow
+
+# Needs wine and micromamba.
+test-windows: $(BIN)/uv
+	UV=$(BIN)/uv .ci/windows
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
