@@ -26,8 +26,14 @@ def test_the_public_surface_is_listed():
     assert all(f"`{name}`" in PAGES[ROOT / "docs/reference/commands.md"] for name in cli.commands)
 
 
+def test_the_readme_lists_every_page():
+    listed = {ROOT / target for target in re.findall(r"\]\((docs/[^)#]*)", PAGES[ROOT / "README.md"])}
+    assert listed == PAGES.keys() - {ROOT / "README.md"}
+
+
 def test_links_lead_somewhere():
-    for path, text in PAGES.items():
+    results = ROOT / "results/README.md"
+    for path, text in (PAGES | {results: results.read_text(encoding="utf-8")}).items():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
             page = path.parent / (target or path.name)
             assert page.exists(), f"{path.name}: {target}"
