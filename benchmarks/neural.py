@@ -1,11 +1,8 @@
 """Speed and memory on real speech, and the neural preset among a thousand speakers. QEMSPEECH_ENCODER is obeyed."""
 
-import io
 import os
 import shutil
-import subprocess
 import sys
-import tarfile
 import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -27,22 +24,14 @@ from qemspeech.pretrained.encoder import Encoder
 from qemspeech.support.parallel import job_count
 from qemspeech.support.tables import Table, percent
 
-CHECKOUT, REFERENCE = Path(__file__).parent.parent, "d40d54e"  # release 0.3
+CHECKOUT = Path(__file__).parent.parent
 SPEEDS, CROWD_SECONDS = np.linspace(0.75, 1.25, 11), 5
-PARTS = "thousand", "enrolling", "batch", "timeline", "hour"
+PARTS = "thousand", "enrolling", "batch", "hour"
 
 
-def command(source: Path, folder: Path, *words: object) -> Usage:
-    environment = os.environ | {"PYTHONPATH": str(source)}
+def command(folder: Path, *words: object) -> Usage:
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT)}
     return usage_of([sys.executable, "-m", "qemspeech", *words], cwd=folder, env=environment)
-
-
-def reference(scratch: Path) -> Path:
-    """A folder from which release 0.3 can be imported, out of the clone's history."""
-    packed = subprocess.check_output(["git", "-C", CHECKOUT, "archive", REFERENCE, "qemspeech"])
-    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-        archive.extractall(scratch / "reference", filter="data")
-    return scratch / "reference"
 
 
 def thousand(corpora: Path, scratch: Path, count: int) -> Path:
@@ -78,21 +67,16 @@ def enrolling(libri: Path, scratch: Path, large: Path, rounds: int) -> Table:
     robust, neural = (model_of(libri, five, scratch, preset=preset) for preset in ("robust", "neural"))
     newcomer = shutil.copytree(libri / "train" / sixth, scratch / "newcomer", copy_function=shutil.copyfile)
 
-    def enrol(source: Path, model: Path) -> None:
-        command(source, scratch, "enroll", "newcomer", newcomer, "--model", shutil.copy(model, scratch / "copy.npz"))
+    def enrol(model: Path) -> None:
+        command(scratch, "enroll", "newcomer", newcomer, "--model", shutil.copy(model, scratch / "copy.npz"))
 
     contenders = {
-        "robust, release 0.3, five enrolled": partial(enrol, reference(scratch), robust),
-        "robust, five enrolled": partial(enrol, CHECKOUT, robust),
-        "neural, five enrolled": partial(enrol, CHECKOUT, neural),
-        f"neural, {len(qemspeech.load_model(large).names):,} enrolled": partial(enrol, CHECKOUT, large),
+        "robust, five enrolled": partial(enrol, robust),
+        "neural, five enrolled": partial(enrol, neural),
+        f"neural, {len(qemspeech.load_model(large).names):,} enrolled": partial(enrol, large),
     }
-    return speed_ups("enroll one more, as a whole command", medians(contenders, rounds))
-
-
-def speed_ups(work: str, seconds: dict[str, float]) -> Table:
-    rows = [[name, duration(each), f"{next(iter(seconds.values())) / each:.1f}×"] for name, each in seconds.items()]
-    return Table([work, "time", "speed-up"], rows)
+    rows = [[name, duration(seconds)] for name, seconds in medians(contenders, rounds).items()]
+    return Table(["enroll one more, as a whole command", "time"], rows)
 
 
 def batch(libri: Path, model: Path, rounds: int) -> Table:
@@ -115,21 +99,11 @@ def write_hour(corpora: Path, scratch: Path) -> None:
     soundfile.write(scratch / "hour.wav", np.resize(np.concatenate(talks), 3600 * RATE), RATE)
 
 
-def timeline(libri: Path, scratch: Path, rounds: int) -> Table:
-    words = "identify", "--timeline", "hour.wav", "--model", model_of(libri, readers(libri)[:5], scratch)
-    contenders = {
-        "release 0.3": partial(command, reference(scratch), scratch, *words),
-        "one core": partial(command, CHECKOUT, scratch, *words, "--jobs=1"),
-        "every core": partial(command, CHECKOUT, scratch, *words),
-    }
-    return speed_ups("an hour's timeline, robust", medians(contenders, rounds))
-
-
 def hour(libri: Path, scratch: Path) -> Table:
     rows = []
     model = model_of(libri, readers(libri)[:5], scratch, preset="neural")
     for words in ["identify"], ["identify", "--timeline"], ["enroll", "someone"]:
-        seconds, megabytes = command(CHECKOUT, scratch, *words, "hour.wav", "--model", model)
+        seconds, megabytes = command(scratch, *words, "hour.wav", "--model", model)
         rows.append([" ".join(words).removesuffix(" someone"), duration(seconds), f"{megabytes:.0f} MB"])
     return Table(["an hour of conversation, neural", "time", "peak memory"], rows)
 
@@ -157,11 +131,8 @@ def main(parts: tuple[str, ...], corpora: Path, rounds: int, speakers: int, cach
             print(
                 batch(libri, model_of(libri, readers(libri), scratch, preset="neural"), rounds).markdown(), flush=True
             )
-        if wanted & {"timeline", "hour"}:
-            write_hour(corpora, scratch)
-        if "timeline" in wanted:
-            print(timeline(libri, scratch, rounds).markdown(), flush=True)
         if "hour" in wanted:
+            write_hour(corpora, scratch)
             print(hour(libri, scratch).markdown())
 
 
