@@ -1,4 +1,4 @@
-"""The rules of docs/internals/development.md on who may import whom. Imports inside functions and for typing count too."""
+"""Who may import whom, as in docs/internals/development.md. Imports inside functions and for typing count too."""
 
 import ast
 import graphlib
