@@ -10,7 +10,8 @@ CLOCK_TICK = 2  # seconds, on the coarsest file systems
 
 def digest(path: Path) -> str:
     status = path.stat()
-    if time.time() - status.st_ctime < CLOCK_TICK:  # another write might not change the times
+    changed = max(status.st_ctime, status.st_mtime)  # on Windows, the first is when the file was made
+    if time.time() - changed < CLOCK_TICK:  # another write might not change the times
         return _digest.__wrapped__(path)
     return _digest(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 

@@ -7,8 +7,9 @@ import json
 import os
 import re
 import sys
+import time
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -21,6 +22,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 _SCRATCH = re.compile(r"\.(.+)\.[0-9a-f]{12}\.tmp", re.DOTALL)
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+_IN_USE = (5, 32)  # Windows' codes for replacing and for deleting a file that is open
+_IN_USE_PAUSES = (0.01, 0.05, 0.2, 0.5, 1, 1)  # seconds
 _REMEDIES = {
     **dict.fromkeys([errno.EACCES, errno.EPERM], ", or change its permissions"),
     **dict.fromkeys([errno.ENOSPC, errno.EDQUOT], ", or free some space"),
@@ -60,10 +63,11 @@ def atomic_write(path: PathLike, *, durable: bool = True, like: PathLike | None 
     target = Path(os.path.realpath(path))
     if not target.name:
         raise _unwritable(path, _os_error(errno.EISDIR))
+    _require_legal_name(path)
     scratch, pattern = scratch_beside(target), Path(like or target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        access = pattern.stat() if pattern.exists() else None
+        access = pattern.stat() if pattern.exists() and os.name == "posix" else None
         # Private from the start, since whoever opens it before a chmod can go on reading.
         with open(
             scratch, "x+b", opener=lambda name, flags: os.open(name, flags, 0o600 if access else 0o666)
@@ -74,12 +78,17 @@ def atomic_write(path: PathLike, *, durable: bool = True, like: PathLike | None 
             if durable:
                 stream.flush()
                 os.fsync(stream.fileno())
-        scratch.replace(target)
+        once_closed(lambda: scratch.replace(target))
     except OSError as error:
         raise _unwritable(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _require_legal_name(path: PathLike) -> None:
+    if sys.platform == "win32" and re.search(r'[<>:"|?*]', Path(path).name):  # a colon would name a hidden stream
+        raise QemSpeechError(f'{path}: Windows allows none of < > : " | ? * in a name. Choose another.')
 
 
 def write_disposable(path: Path, data: bytes) -> None:
@@ -93,11 +102,28 @@ def write_disposable(path: Path, data: bytes) -> None:
             stream = scratch.open("xb")
         with stream:
             stream.write(data)
-        scratch.replace(path)
+        once_closed(lambda: scratch.replace(path))
     except BaseException:
         with suppress(OSError):
             scratch.unlink()
         raise
+
+
+def once_closed(change: Callable[[], object]) -> None:
+    """Replace or delete a file. Windows refuses while it is open, as it briefly is in a reader or a virus scanner."""
+    for pause in _IN_USE_PAUSES:
+        try:
+            change()
+            return
+        except PermissionError as error:
+            if not _may_be_in_use(error):
+                raise
+        time.sleep(pause)
+    change()
+
+
+def _may_be_in_use(error: OSError) -> bool:
+    return getattr(error, "winerror", None) in _IN_USE
 
 
 def _hand_over(path: Path, access: os.stat_result) -> None:
@@ -178,6 +204,7 @@ def _is_taken(lock: Path) -> bool:
 
 def require_replaceable(path: PathLike) -> None:
     """Fail, having made nothing, unless `path` can be locked and written. A read-only file is respected."""
+    _require_legal_name(path)
     target = Path(os.path.realpath(path))
     try:
         if target.exists() and not os.access(target, os.W_OK):
@@ -201,7 +228,7 @@ def require_writable(folder: PathLike) -> None:
 def _probe(folder: Path) -> None:
     probe = scratch_beside(folder / "probe")
     probe.touch()
-    probe.unlink()
+    once_closed(probe.unlink)
 
 
 def _os_error(code: int) -> OSError:
@@ -210,6 +237,8 @@ def _os_error(code: int) -> OSError:
 
 def _unwritable(path: PathLike, error: OSError) -> QemSpeechError:
     remedy = _REMEDIES.get(error.errno or 0, "")
+    if _may_be_in_use(error) and Path(path).is_file():
+        remedy = f", close any program that has it open{remedy}"
     return QemSpeechError(f"{path}: can't be written ({error.strerror or error}). Choose another path{remedy}.")
 
 
@@ -240,4 +269,4 @@ def _csv_cell(value: Any) -> Any:
         return value
     # Spreadsheets run a cell that starts like this as a formula, and a line break would start a new cell.
     is_formula = unicodedata.normalize("NFKC", value).lstrip().startswith(("=", "+", "-", "@"))
-    return "'" * is_formula + printable(value)
+    return f"'{printable(value)}" if is_formula else printable(value)

@@ -10,10 +10,12 @@ import pytest
 import qemspeech
 from qemspeech.speakers.enrolment import training
 from qemspeech.support.files import locked
+from tests.systems import link, posix_only, windows_only
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
 RELEASED = Path(__file__).parent.parent / "released" / "format1" / "paper.npz"  # of ann and bob
 QUICK = ["--components", 4, "--n-init", 1, "--max-iter", 3, "--jobs", 1]
+NO_FILES_HERE = ["pipe", "loop", "x" * 300] if os.name == "posix" else ["NUL", "new\\", "a?b", "my:model"]
 
 
 @pytest.fixture
@@ -22,7 +24,7 @@ def model(tmp_path):
 
 
 def test_the_last_speaker_goes_with_the_file_behind_a_link(model, run, tmp_path):
-    (tmp_path / "link.npz").symlink_to(model)
+    link(tmp_path / "link.npz", model)
     run("remove", "ann", "--model", "link.npz")
     assert qemspeech.load_model(model).names == ["bob"]
     assert run("remove", "bob", "--model", "link.npz").exit_code == 0 and not model.exists()
@@ -83,6 +85,7 @@ def test_forgotten_recordings_are_traced_by_sound(paper_model, voices, run, tmp_
         assert "m.backup1.npz still holds" in said and f"feature cache {os.environ['QEMSPEECH_CACHE']}" in said
 
 
+@posix_only
 def test_a_backup_is_as_private_as_its_model(voices, run, tmp_path):
     (tmp_path / "m.npz").write_text("mine")
     (tmp_path / "m.npz").chmod(0o600)
@@ -90,15 +93,28 @@ def test_a_backup_is_as_private_as_its_model(voices, run, tmp_path):
     assert [path.stat().st_mode & 0o777 for path in tmp_path.glob("m.*")] == [0o600, 0o600]
 
 
-@pytest.mark.parametrize("path", ["/", ".", "", "new/", "pipe", "loop", "file/below", "x" * 300], ids=lambda p: p[:10])
+@pytest.mark.parametrize("path", ["/", ".", "", "new/", "file/below", *NO_FILES_HERE], ids=lambda path: path[:10])
 @pytest.mark.parametrize("words", ["train", "enroll zoe a.wav", "remove zoe", "speakers"])
 def test_a_path_that_is_no_file_is_refused_first(words, path, run, tmp_path):
-    os.mkfifo(tmp_path / "pipe")
-    (tmp_path / "loop").symlink_to("loop")
+    if path == "pipe":
+        os.mkfifo(path)
+    if path == "loop":
+        Path(path).symlink_to(path)
     (tmp_path / "file").touch()
+    before = {each: each.lstat().st_mode for each in tmp_path.iterdir()}
     result = run(*words.split(), "--model", path)
     assert result.exit_code == 1 and result.stderr.startswith(f"Error: {path}: ") and result.stderr.count("\n") == 1
-    assert (tmp_path / "pipe").is_fifo() and len(list(tmp_path.iterdir())) == 3
+    assert {each: each.lstat().st_mode for each in tmp_path.iterdir()} == before
+
+
+@windows_only
+def test_a_model_that_another_program_holds_open_is_kept_whole(model, run, monkeypatch):
+    monkeypatch.setattr("qemspeech.support.files._IN_USE_PAUSES", [0])
+    for name, names in ("ann", ["ann", "bob"]), ("bob", ["bob"]):
+        with model.open():
+            assert "any program that has it open" in run("remove", name, "--model", model).stderr
+        assert qemspeech.load_model(model).names == names
+        assert run("remove", name, "--model", model).exit_code == 0
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,16 @@
 import csv
 import json
 import os
+import threading
 from unittest.mock import Mock
 
 import pytest
 
 from qemspeech.errors import QemSpeechError
+from qemspeech.support import files
 from qemspeech.support.files import atomic_write, write_csv, write_disposable, write_json
 from qemspeech.support.tables import Table
+from tests.systems import as_root, posix_only, windows_only
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
@@ -20,11 +23,40 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@posix_only
 def test_a_private_file_stays_private(tmp_path):
     path = tmp_path / "model"
     path.touch(0o600)
     write_json(path, 1)
     assert path.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("write", [write_json, write_disposable])
+def test_a_file_that_is_open_for_a_moment_is_replaced(write, tmp_path):
+    path = tmp_path / "model"
+    path.touch()
+    closing = threading.Timer(0.1, path.open().close)
+    closing.start()
+    write(path, 1 if write is write_json else b"1\n")
+    closing.join()
+    assert path.read_bytes() == b"1\n"
+
+
+@windows_only
+def test_a_file_that_stays_open_is_kept_and_the_cause_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_IN_USE_PAUSES", [0])
+    (path := tmp_path / "a.csv").write_bytes(b"old")
+    with path.open(), pytest.raises(QemSpeechError, match="close any program that has it open"):
+        write_json(path, 1)
+    assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]
+
+
+@windows_only
+@pytest.mark.parametrize("name", ["Interview: Ann.txt", "who?.txt"])
+def test_a_name_that_windows_forbids_is_refused(name, tmp_path):
+    with pytest.raises(QemSpeechError, match="Windows allows none of"):
+        write_json(tmp_path / name, 1)
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_unwritable_path_is_named(tmp_path):
@@ -60,7 +92,7 @@ def test_a_name_neither_splits_a_row_nor_hides_a_formula(name, tmp_path):
     assert score == "1" and cell.strip()[0] not in "=+-@"
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to someone else")
+@as_root
 def test_the_owner_is_kept_and_a_group_that_cannot_be_gains_nothing(tmp_path, monkeypatch):
     path = tmp_path / "model"
     path.touch()

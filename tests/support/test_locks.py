@@ -1,9 +1,9 @@
 import errno
-import fcntl
 import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -11,8 +11,16 @@ import pytest
 
 from qemspeech.errors import QemSpeechError
 from qemspeech.support.files import locked, write_text
+from tests.systems import as_root, posix_only
 
 GROUP, ANN, BOB = 5678, 1234, 1235
+HOLDER = """
+import sys
+from qemspeech.support.files import locked
+with locked(sys.argv[1]):
+    print("held", flush=True)
+    sys.stdin.read()
+"""
 # Everything is imported first, since the user may not be allowed to read Python's own files.
 AS_USER = """
 import os, sys
@@ -34,8 +42,6 @@ except QemSpeechError as error:
 
 @pytest.fixture
 def group_folder():
-    if os.geteuid() != 0:
-        pytest.skip("only root can act as two users")
     with tempfile.TemporaryDirectory() as folder:  # others can't enter pytest's own
         os.chown(folder, 0, GROUP)
         Path(folder).chmod(0o770)
@@ -59,6 +65,30 @@ def lock_as(group_folder, tmp_path):
             process.kill()
 
 
+def test_processes_take_turns_and_a_killed_holder_frees_the_lock(tmp_path):
+    words = [sys.executable, "-c", HOLDER, tmp_path / "m.npz"]
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(words, **options) as first:
+        assert first.stdout.readline() == "held\n"
+        with subprocess.Popen(words, **options) as second:
+            said = second.stdout.readline()
+            first.kill()
+            assert said.startswith("Waiting for the lock") and second.communicate()[0] == "held\n"
+
+
+def test_threads_lose_no_change(tmp_path):
+    write_text(path := tmp_path / "count", "0")
+
+    def add_one(_):
+        with locked(path):
+            write_text(path, str(int(path.read_text()) + 1))
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(add_one, range(20)))
+    assert path.read_text() == "20"
+
+
+@as_root
 @pytest.mark.parametrize("mode", [0o770, 0o2770, 0o777], ids=oct)
 def test_the_users_of_a_shared_folder_take_turns(mode, group_folder, lock_as):
     group_folder.chmod(mode)
@@ -71,6 +101,7 @@ def test_the_users_of_a_shared_folder_take_turns(mode, group_folder, lock_as):
     assert lock_as(ANN).communicate()[0] == "held\n"
 
 
+@as_root
 def test_a_private_lock_of_another_user_is_named_and_the_remedy_works(group_folder, lock_as):
     (lock := group_folder / ".m.npz.lock").touch(0o644)
     assert lock_as(BOB).communicate()[0].startswith(f"{lock}: this lock can't be written. Delete it")
@@ -78,18 +109,20 @@ def test_a_private_lock_of_another_user_is_named_and_the_remedy_works(group_fold
     assert lock_as(BOB).communicate()[0] == "held\n"
 
 
+@posix_only
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL], ids=errno.errorcode.get)
 def test_a_file_system_that_gives_no_lock_is_named_and_not_waited_for(code, tmp_path, monkeypatch):
     refusals = [OSError(code, os.strerror(code))] * 5
-    monkeypatch.setattr(fcntl, "flock", Mock(side_effect=[*refusals, AssertionError("it keeps trying")]))
+    monkeypatch.setattr("fcntl.flock", Mock(side_effect=[*refusals, AssertionError("it keeps trying")]))
     with pytest.raises(QemSpeechError, match=r"m\.npz: its file system gives no lock.*local disk") as caught:
         locked(tmp_path / "m.npz").__enter__()
     assert os.strerror(code) in str(caught.value) and "space" not in str(caught.value)
 
 
+@posix_only
 @pytest.mark.filterwarnings("ignore:flock not supported")
 def test_a_file_system_without_flock_is_locked_by_a_marker(tmp_path, monkeypatch):
-    monkeypatch.setattr(fcntl, "flock", Mock(side_effect=OSError(errno.ENOSYS, "not implemented")))
+    monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(errno.ENOSYS, "not implemented")))
     for _ in range(2):
         with locked(tmp_path / "m.npz"):
             assert (tmp_path / ".m.npz.lock").exists()

@@ -28,6 +28,7 @@ from qemspeech.support.files import (
     abandoned_scratch,
     atomic_write,
     locked,
+    once_closed,
     require_replaceable,
     scratch_label,
 )
@@ -75,7 +76,13 @@ class HeldModel:
 
     def delete(self) -> None:
         """Delete the file itself. A symbolic link to it stays, and leads to the next model saved there."""
-        _followed(self.path).unlink()
+        try:
+            once_closed(_followed(self.path).unlink)
+        except PermissionError as error:
+            raise ModelError(
+                f"{self.path}: can't be deleted ({error.strerror}). Close any program that has it open, "
+                "or change its permissions."
+            ) from error
 
     def back_up_if_needed(self, *, background_kept: int = 0) -> None:
         """Copy a file that training couldn't make again, with its mode and owner, and warn where it went."""
