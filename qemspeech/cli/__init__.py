@@ -5,14 +5,23 @@ The library is imported inside the commands, so that `--help` and quick commands
 
 import atexit
 import gc
-import io
 import os
 import sys
 from typing import Any
 
 import click
 
-from qemspeech.cli import diarization, enrolment, experiments, failures, listening, pipeline, recognition, shared
+from qemspeech.cli import (
+    diarization,
+    enrolment,
+    experiments,
+    failures,
+    listening,
+    pipeline,
+    recognition,
+    shared,
+    terminal,
+)
 from qemspeech.version import __version__
 
 
@@ -47,11 +56,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(60_000)  # or a tenth of the imports' time would go on looking for garbage among them
     atexit.register(gc.freeze)  # or Python would search all its modules for garbage, only to exit
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for what is printed without `shared.say`
+    words = terminal.typed_words()
+    terminal.set_encodings(words)
     try:
-        cli(prog_name="qemspeech")
+        cli(words, prog_name="qemspeech")
     except Exception as error:
         if os.environ.get("QEMSPEECH_TRACEBACK"):
             raise

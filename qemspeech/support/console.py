@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import sys
 import unicodedata
 from typing import IO, Any
 
@@ -46,8 +47,31 @@ def legible(text: str, stream: IO[Any] | None) -> str:
     return spelled.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def shell_in_use() -> str:
+    if sys.platform != "win32":
+        return "posix"
+    return "cmd" if "PROMPT" in os.environ else "powershell"  # only cmd sets this
+
+
 def shell_word(word: str) -> str:
-    """`word` quoted for a shell. A control character can't be shown as it is, and a backtick seems to end a command."""
+    """`word` quoted for the user's shell."""
+    shell = shell_in_use()
+    return _posix_word(word) if shell == "posix" else _windows_word(word, in_cmd=shell == "cmd")
+
+
+def _windows_word(word: str, *, in_cmd: bool) -> str:
+    """In a form that both cmd and PowerShell read, wherever there is one."""
+    if re.fullmatch(r"-*\w[\w-]*|--?|[\w./][\w./:-]*", word, re.ASCII):
+        return word
+    if not in_cmd and re.search(r'[`"“”„]|\$[^\s\\/.]', word):
+        return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
+    # cmd expands %NAME% even in quotes, unless a caret outside them spoils the name.
+    parts = word.split("%") if in_cmd and word.count("%") > 1 else [word]
+    return "^%".join('"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", part) + '"' for part in parts)
+
+
+def _posix_word(word: str) -> str:
+    """A control character can't be shown as it is, and a backtick seems to end a command."""
     if printable(word) == word and "`" not in word:
         return shlex.quote(word)
     spelled = (chr(byte) if bytes([byte]).isalnum() else f"\\x{byte:02x}" for byte in os.fsencode(word))

@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +12,16 @@ import soundfile
 import qemspeech
 from qemspeech.cli import cli
 from qemspeech.errors import QemSpeechWarning
+from tests.systems import posix_only, words_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
 RELEASED = Path(__file__).parent.parent / "released"
 
 
 def pasted(message, command, **placeholders):
-    """The words that bash makes of the first remedy that runs `command`."""
+    """The words that the shell makes of the first remedy that runs `command`."""
     line = re.search(rf"`qemspeech ({command} [^`]*)`", message)[1]
-    words = subprocess.check_output(["bash", "-c", f"printf '%s\\0' {line}"]).decode().split("\0")[:-1]
-    return [placeholders.get(word, word) for word in words]
+    return [placeholders.get(word, word) for word in words_of(line)]
 
 
 def joined(path, *folders):
@@ -36,7 +35,11 @@ def model(robust_model, tmp_path):
     return shutil.copy(robust_model, tmp_path / "my model.npz")
 
 
-@pytest.mark.parametrize(("name", "file"), [("synthetic04", "it's.wav"), ("-x", "-a`b\n.wav")], ids=["plain", "odd"])
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [("synthetic04", "it's.wav"), ("-y", "-R&D (1).wav"), pytest.param("-x", "-a`b\n.wav", marks=posix_only)],
+    ids=["plain", "signs", "odd"],
+)
 def test_a_misfiled_clip_is_removed_from_this_model(voices, model, run, name, file):
     run("rename", "--model", model, "--", "synthetic04", name)
     shutil.copy(voices / "test/synthetic02/07.wav", file)

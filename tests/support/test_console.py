@@ -1,15 +1,23 @@
 import ast
 import io
+import shutil
 import unicodedata
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import qemspeech
-from qemspeech.support.console import legible, printable, printable_lines
+from qemspeech.support.console import legible, printable, printable_lines, shell_word
 from qemspeech.support.tables import Table
+from tests.systems import words_of
+
+ORDINARY = [
+    "--model", "--", "speaker-1", "-x.wav", "Ann Lee", "O'Neil", "王芳", "R&D (2), 50%.wav", "a;b=c@d^e|f!", "1e3",
+    r"C:\My talks\take[1].wav", r"\\server\c$\v.npz",
+]  # fmt: skip
+AWKWARD = ["Ke$ha", "%PATH% up", "a`b", 'Ann "Jo" Lee', "“it’s”", "C:\\My talks\\"]
 
 
 def console(encoding):
@@ -21,6 +29,28 @@ def test_printable_text_is_one_line_without_controls(text):
     shown = printable(text)
     assert len(shown.splitlines()) <= 1 and "\u202e" not in shown and printable(shown) == shown
     assert not {unicodedata.category(char) for char in shown} & {"Cc", "Cs"}
+
+
+def test_the_systems_shell_reads_each_word_back(monkeypatch):
+    monkeypatch.setenv("PROMPT", "$P$G")
+    assert words_of(" ".join(map(shell_word, ORDINARY + AWKWARD))) == ORDINARY + AWKWARD
+
+
+def quoted_for(shell, words, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("qemspeech.support.console.shell_in_use", lambda: shell)
+        return " ".join(map(shell_word, words))
+
+
+def test_cmd_and_powershell_get_one_form_of_ordinary_words(monkeypatch):
+    assert quoted_for("cmd", ORDINARY, monkeypatch) == quoted_for("powershell", ORDINARY, monkeypatch)
+    assert quoted_for("cmd", ["--model", r"Z:\a b\v.npz"], monkeypatch) == r'--model "Z:\a b\v.npz"'
+
+
+@pytest.mark.skipif(not shutil.which("pwsh"), reason="needs PowerShell")
+def test_powershell_reads_each_word_back(monkeypatch):
+    *words, folder = words_of(quoted_for("powershell", ORDINARY + AWKWARD, monkeypatch), powershell=True)
+    assert [*words, PureWindowsPath(folder)] == [*ORDINARY, *AWKWARD[:-1], PureWindowsPath(AWKWARD[-1])]
 
 
 def test_ordinary_text_prints_as_it_is():
@@ -44,7 +74,7 @@ def test_a_narrow_console_gets_readable_notation(text, encoding, expected):
 
 def test_every_sign_in_the_tables_and_messages_has_a_spelling():
     for path in Path(qemspeech.__file__).parent.rglob("*.py"):
-        if path.name != "console.py":
+        if path.name != "console.py" and "transcript" not in path.parts[-3:]:  # whose signs are those of people's texts
             nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
             docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
             text = "".join(
