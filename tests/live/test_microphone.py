@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -16,6 +17,13 @@ from tests.helpers import wait_for
 from tests.recordings import saved
 
 BLOCK = np.zeros((800, 1), np.float32)
+ON_WINDOWS = {
+    "MME": ["Microphone (USB Audio Device)", "Microphone Array (Realtek High ", "Headset (Audio 2)"],
+    "Windows WASAPI": [
+        "Microphone (USB Audio Device)", "Microphone Array (Realtek High Definition 2)", "Headset (Audio 2)",
+    ],
+    "Windows WDM-KS": ["Microphone (USB Audio Device)", "Array 1 (Realtek HD)", "Array 2 (Realtek HD)"],
+}  # fmt: skip
 
 
 def last_start(arrivals, flagged=()):
@@ -38,7 +46,7 @@ def test_lost_sound_is_counted_but_late_sound_and_a_slow_clock_are_not():
 @pytest.fixture
 def library(monkeypatch):
     """In place of sounddevice: one device, whose sound the test gives to `library.callback`."""
-    facts = {"index": 0, "name": "desk", "max_input_channels": 1, "default_samplerate": 16000.0}
+    facts = {"index": 0, "name": "desk", "hostapi": 0, "max_input_channels": 1, "default_samplerate": 16000.0}
     fake = SimpleNamespace(PortAudioError=RuntimeError, devices=[facts], sound=[], closed=[])
 
     def stream(callback, **_):
@@ -48,7 +56,8 @@ def library(monkeypatch):
 
         return SimpleNamespace(start=start, close=lambda: fake.closed.append(True))
 
-    fake.query_devices, fake.InputStream = lambda *one: facts if one else fake.devices, stream
+    fake.query_devices, fake.InputStream = lambda *one: fake.devices[one[0] or 0] if one else fake.devices, stream
+    fake.query_hostapis = lambda: [{"name": name} for name in ON_WINDOWS]
     monkeypatch.setitem(sys.modules, "sounddevice", fake)
     monkeypatch.setattr(microphone, "STALL_SECONDS", 0.1)
     return fake
@@ -67,6 +76,35 @@ def test_closing_the_iterator_frees_the_device(library, model, speech):
     assert next(decisions).time == 0.5 and not library.closed
     decisions.close()
     assert library.closed
+
+
+@pytest.fixture
+def on_windows(library):
+    listed = [(name, api) for api, names in enumerate(ON_WINDOWS.values()) for name in names]
+    facts = library.devices[0]
+    library.devices = [facts | {"index": at, "name": name, "hostapi": api} for at, (name, api) in enumerate(listed)]
+    library.InputStream = Mock(side_effect=RuntimeError("in use"))
+    return library
+
+
+@pytest.mark.parametrize(
+    ("device", "number"),
+    [
+        ("USB", 0), ("Microphone (USB Audio Device)", 0), ("realtek", 1), ("definition", 4), ("usb wasapi", 3),
+        ("Headset (Audio 2), Windows WASAPI", 5), ("Array 2 (", 8), ("6", 6),
+    ],
+)  # fmt: skip
+def test_a_microphone_that_is_listed_for_each_host_api_is_one_device(on_windows, device, number):
+    with pytest.raises(AudioError, match="in use"):
+        next(microphone.Microphone(device).blocks(None, print))
+    assert on_windows.InputStream.call_args.kwargs["device"] == number
+
+
+@pytest.mark.parametrize("device", ["Microphone", "2)", "HD", "absent"])
+def test_two_microphones_are_not_one_and_the_list_tells_them_apart(on_windows, device):
+    with pytest.raises(AudioError, match="not one input device") as caught:
+        microphone.Microphone(device)
+    assert "\n  5  Headset (Audio 2), Windows WASAPI\n" in str(caught.value)
 
 
 def test_no_device_and_no_extra_get_clear_errors(library, run, robust_model, monkeypatch):

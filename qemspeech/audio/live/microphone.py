@@ -1,8 +1,9 @@
 """Sound from an input device, through PortAudio and `sounddevice`."""
 
 import math
+import re
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any
@@ -59,12 +60,19 @@ class Microphone:
         inputs = [each for each in library.query_devices() if each["max_input_channels"]]
         if not inputs:
             raise AudioError(f"No microphone was found. Connect one, and allow this program to use it. {PIPE_INSTEAD}")
+        apis = [each["name"] for each in library.query_hostapis()]
         try:
-            number = isinstance(device, str) and device.isdecimal()
-            self._facts = library.query_devices(int(device or 0) if number else device, "input")
+            if isinstance(device, str):
+                number: int | None = int(device) if device.isdecimal() else _number_of(device, inputs, apis)
+            else:
+                number = device
+            self._facts = library.query_devices(number, "input")
         except (ValueError, OverflowError, library.PortAudioError) as error:
             cause = "There is no default microphone" if device is None else f"{device!r} is not one input device"
-            listed = "".join(f"\n  {each['index']}  {each['name']}" for each in inputs)
+            one_api = len({each["hostapi"] for each in inputs}) == 1
+            listed = "".join(
+                f"\n  {each['index']}  {each['name'] if one_api else _full_name(each, apis)}" for each in inputs
+            )
             raise AudioError(f"{cause}. Give --device one of these numbers or names:{listed}") from error
         self.name = f"microphone {self._facts['name']!r}"
 
@@ -90,6 +98,22 @@ class Microphone:
             raise AudioError(
                 f"can't be opened ({error.args[0]}). Close any program that holds it, or choose another with --device."
             ) from error
+
+
+def _number_of(name: str, inputs: list[dict[str, Any]], apis: list[str]) -> int:
+    """The device with this name, or else with these words in its name. Windows lists each once for every host API."""
+    words = re.compile(".*".join(map(re.escape, name.split())), re.IGNORECASE)
+    exact = [each for each in inputs if name.lower() in (each["name"].lower(), _full_name(each, apis).lower())]
+    found = exact or [each for each in inputs if words.search(_full_name(each, apis))]
+    # MME cuts names short, so a second device may show only under another API. WDM-KS lists one device many times.
+    counts = Counter(each["hostapi"] for each in found if "WDM-KS" not in apis[each["hostapi"]])
+    if max(counts.values(), default=len(found)) != 1:
+        raise ValueError(name)
+    return found[0]["index"]
+
+
+def _full_name(device: dict[str, Any], apis: list[str]) -> str:
+    return f"{device['name']}, {apis[device['hostapi']]}"
 
 
 def _taken(backlog: Backlog, rate: int, warn: Callable[[str], None]) -> Iterator[Block]:
