@@ -18,7 +18,6 @@ from urllib.parse import urlsplit
 import huggingface_hub
 import numpy as np
 import pytest
-import trustme
 from huggingface_hub import constants, utils
 from tqdm import tqdm
 
@@ -361,7 +360,7 @@ def test_a_proxy_that_doesnt_work_is_blamed_without_its_password(hub, monkeypatc
 
 @pytest.mark.parametrize("trusted", [False, True])
 def test_a_networks_own_certificate_works_once_it_is_named(hub, start, monkeypatch, tmp_path, trusted):
-    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority, tls = pytest.importorskip("trustme").CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     mirror = start(StoreHandler, tls)
     mirror.data = hub.store.data
