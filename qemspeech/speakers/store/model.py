@@ -30,6 +30,7 @@ ENOUGH_SPEAKERS = 5
 ENOUGH_SECONDS = 8
 ENOUGH_BACKGROUND = 30
 UNTRACED = -1
+NEAR_MISS = 0.25  # of the threshold
 NOT_SPEECH = "this doesn't sound like speech. Check that it is the right recording."
 
 Speech: TypeAlias = Mapping[str, Sequence[tuple[str, Clip]]]  # each speaker's labelled clips
@@ -232,6 +233,12 @@ class SpeakerModel:
     def accepts(self, score: float, threshold: float | None) -> bool:
         """Whether a speaker with this score may be named."""
         return self.defect is None and (threshold is None or score >= threshold)
+
+    def nearly_accepts(self, score: float, threshold: float | None) -> bool:
+        """Whether a speaker with this score just misses being named, and may be offered as "perhaps"."""
+        if threshold is None or self.accepts(score, threshold):
+            return False
+        return self.accepts(score, threshold - NEAR_MISS * abs(threshold))
 
     def holds_speech(self, scored: Scored) -> bool:
         """What sounds little like speech is speech all the same if it plainly matches an enrolled voice."""
