@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.options import EXACT_STEPS
-from qemspeech.mixture.shared_pass import runs_at_once, shared_e_step
-from qemspeech.mixture.state import Mixture, Statistics
+from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.stepping import Count, Distance, Stepper, TruncatedStepper
 from qemspeech.mixture.steps import Problem, constrained, log_prior
 from qemspeech.mixture.subsample import SubsampleStepper
@@ -53,9 +51,7 @@ class Run:
         return self.history[-2].objective if self.n_iter else -math.inf
 
 
-_Loop: TypeAlias = Generator[Mixture, Statistics | None, Run]
-
-
+@np.errstate(over="ignore", invalid="ignore")  # an overflow ends in the likelihood, which is checked
 def run_em(
     problem: Problem,
     start: Mixture,
@@ -68,53 +64,20 @@ def run_em(
 
     `observe` is called after each step, with its number and the history so far.
     """
-    return _side_by_side(problem, [_iterate(problem, start, rng, previous, observe)])[0]
-
-
-def run_each(problem: Problem, starts: Iterable[Mixture], rng: np.random.Generator) -> list[Run]:
-    """`run_em` from each start, to rounding. Runs that can share their E steps go side by side."""
-    runs, waiting = list[Run](), iter(starts)
-    while group := list(islice(waiting, runs_at_once(problem))):
-        runs += _side_by_side(problem, [_iterate(problem, start, rng) for start in group])
-    return runs
-
-
-def _iterate(
-    problem: Problem,
-    start: Mixture,
-    rng: np.random.Generator,
-    previous: float = -math.inf,
-    observe: Callable[[int, list[Iteration]], None] | None = None,
-) -> _Loop:
-    """The loop. It yields each model before visiting it, and may be sent that model's statistics ready-made."""
     options, stepper = problem.options, stepper_for(problem, rng)
     mixture, error, converged, history = start, Distance(), False, list[Iteration]()
-    while True:
-        step, statistics = len(history), (yield mixture)
+    for step in range(options.max_iter + 1):
         last = converged or step == options.max_iter
-        total = stepper.adopt(statistics) if statistics else stepper.visit(mixture, last=last)
-        history.append(_assess(stepper, mixture, total, error))
+        history.append(_assess(stepper, mixture, stepper.visit(mixture, last=last), error))
         if observe and step:
             observe(step, history)
         if last:
-            return Run(start, mixture, history, converged)
+            break
         # As in scikit-learn, which the paper ran on, the step after the small change is still taken.
         converged, previous = abs(history[-1].objective - previous) < options.tol, history[-1].objective
         updated, error = stepper.step(mixture)
         mixture = constrained(problem.family, updated)
-
-
-@np.errstate(over="ignore", invalid="ignore")  # an overflow ends in the likelihood, which is checked
-def _side_by_side(problem: Problem, loops: Sequence[_Loop]) -> list[Run]:
-    models, runs = {loop: next(loop) for loop in loops}, dict[_Loop, Run]()
-    while models:
-        for loop, statistics in zip(list(models), shared_e_step(problem, list(models.values())), strict=True):
-            try:
-                models[loop] = loop.send(statistics)
-            except StopIteration as end:
-                runs[loop] = end.value
-                del models[loop]
-    return [runs[loop] for loop in loops]
+    return Run(start, mixture, history, converged)
 
 
 def stepper_for(problem: Problem, rng: np.random.Generator) -> Stepper:

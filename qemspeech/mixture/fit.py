@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.em import Run, run_each
+from qemspeech.mixture.em import Run, run_em
 from qemspeech.mixture.families.covariance import Covariance, SoftKMeans
 from qemspeech.mixture.families.gaussian import Gaussian
 from qemspeech.mixture.families.priors import NormalInverseWishart, dirichlet_prior
@@ -49,7 +49,7 @@ def fit_starts(problem: Problem, seed: int | Sequence[int], clusters: Sequence[S
     """One run for each start. Given `kmeans_clusters` of the same rows and seed, it skips finding them again."""
     start_rng, noise_rng = streams(seed)
     drawn = drawn_starts(problem, start_rng) if clusters is None else (from_sums(problem, each) for each in clusters)
-    return run_each(problem, completed_starts(problem, drawn, None, {}), noise_rng)
+    return [run_em(problem, start, noise_rng) for start in completed_starts(problem, drawn, None, {})]
 
 
 def kmeans_clusters(problem: Problem, seed: int | Sequence[int]) -> list[Sums]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qemspeech.mixture.bounded import jitter, valid_weights
 from qemspeech.mixture.families.family import Family
-from qemspeech.mixture.state import Mixture, Statistics, Sums
+from qemspeech.mixture.state import Mixture, Sums
 from qemspeech.mixture.steps import LogJoints, Problem, e_step, log_likelihood, m_step
 
 
@@ -50,10 +50,7 @@ class Stepper:
         self.kept = self.problem.kept(self.rows, mixture)
         if last:
             return log_likelihood(self.kept, self.problem.family, mixture, log_joints)
-        return self.adopt(e_step(self.kept, self.problem.family, mixture, log_joints))
-
-    def adopt(self, statistics: Statistics) -> float:
-        """An exact `visit`, given the result of its E step."""
+        statistics = e_step(self.kept, self.problem.family, mixture, log_joints)
         self.sums = statistics.sums
         return statistics.log_likelihood
 

@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from qemspeech.errors import ParameterError
-from qemspeech.mixture.exp import exp_in_place
 from qemspeech.mixture.families.family import Family, Kernel
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block, Rows, dense
 from qemspeech.mixture.state import EMPTY_SHARE, Mixture, Statistics, Sums
 from qemspeech.mixture.trimming import TrimmedRows
 from qemspeech.support.arrays import Array
+from qemspeech.support.stopping import stop_if_asked
 
 # Responsibilities stop at e to this power: smaller ones turn into denormals, which stall the products.
 LEAST_EXPONENT = {np.dtype(np.float32): -50.0, np.dtype(np.float64): -300.0}
@@ -56,6 +56,7 @@ class Problem:
 
 def exponentiate_in_place(logits: Array) -> tuple[Array, Array]:
     """Turn log-joints (k, n) into unscaled responsibilities. Return their totals and the log-likelihoods, (n,)."""
+    stop_if_asked()
     peak = logits.max(axis=0)
     least = LEAST_EXPONENT[logits.dtype]
     if logits.dtype == np.float64 and np.abs(peak).max() < -least:
@@ -65,7 +66,7 @@ def exponentiate_in_place(logits: Array) -> tuple[Array, Array]:
         logits -= peak
         floor = np.full_like(peak, least)  # NumPy's maximum is twice as fast against a row as against a scalar
     np.maximum(logits, floor, out=logits)
-    exp_in_place(logits)
+    np.exp(logits, out=logits)
     total = logits.sum(axis=0)
     return total, np.log(total) + peak
 

@@ -1,20 +1,21 @@
 """Where work runs: threads, processes, or a Dask cluster. The result is the same on each."""
 
 import os
-import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache, lru_cache, partial
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache, partial
+from itertools import chain, islice
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from qemspeech.errors import ParameterError, QemSpeechError
-from qemspeech.support.forks import can_fork, end_with, in_forks
+from qemspeech.support.blas import one_blas_thread
+from qemspeech.support.pools import end_with, in_forks, in_threads, interrupts_held
 from qemspeech.support.progress import progress
+from qemspeech.support.stopping import unless_stopped
 
 T = TypeVar("T")
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -44,23 +45,23 @@ def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str 
     """
     count = job_count(jobs)
     _reuse_memory()
-    # One BLAS thread: more would fight the workers, and round differently for different `jobs`.
-    with _one_blas_thread(), _reporting_kills():
+    with one_blas_thread(), _reporting_kills(), ExitStack() as stack:
+        mapper: Callable[..., Generator[Any, None, None]]
         if scheduler is not None:
             from qemspeech.support.cluster import cluster
 
-            with cluster(scheduler) as submit:
-                yield partial(_in_order, lambda *call: submit(partial(_on_one_thread, *call)), CLUSTER_LOOK_AHEAD)
+            mapper = partial(_on_cluster, stack.enter_context(cluster(scheduler)))
         elif count == 1:
             yield map
+            return
         elif pool == "processes":
-            from joblib import Parallel, delayed
+            from joblib import Parallel
 
-            with Parallel(count, return_as="generator", batch_size=1, max_nbytes=None) as parallel:
-                child = delayed(partial(_in_child, os.getpid()))
-                yield lambda task, items: parallel(child(task, item) for item in items)
+            parallel = Parallel(count, return_as="generator", batch_size=1, max_nbytes=None)
+            mapper = partial(_in_processes, stack.enter_context(parallel))
         else:
-            yield partial(_in_forks_if_safe if pool == "forks" else _in_threads, count)
+            mapper = partial(_in_forks_if_many if pool == "forks" else _in_threads_if_several, count)
+        yield lambda task, items: stack.enter_context(closing(mapper(task, items)))  # leaving stops what still runs
 
 
 def in_batches(task: Callable[[Any], T], items: Sequence[Any], run: Mapper, label: str) -> Iterator[T]:
@@ -72,7 +73,7 @@ def in_batches(task: Callable[[Any], T], items: Sequence[Any], run: Mapper, labe
 
 
 def _each(task: Callable[[Any], T], batch: Sequence[Any]) -> list[T]:
-    return [task(item) for item in batch]
+    return [unless_stopped(task, item) for item in batch]
 
 
 @contextmanager
@@ -83,25 +84,36 @@ def _reporting_kills() -> Iterator[None]:
         raise QemSpeechError("A worker was killed, perhaps for lack of memory. Try fewer --jobs.") from error
 
 
-def _in_threads(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield from _in_order(pool.submit, 4 * count, task, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _in_threads_if_several(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Generator[T, None, None]:
+    """A lone task stays in the calling thread, where it can show its own progress."""
+    rest = iter(items)
+    first = list(islice(rest, 2))
+    yield from map(task, first) if len(first) < 2 else in_threads(count, task, chain(first, rest))
 
 
-def _in_forks_if_safe(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+def _in_forks_if_many(count: int, task: Callable[[Any], T], items: Iterable[Any]) -> Generator[T, None, None]:
     work = list(items)
-    mapper = in_forks if len(work) >= MIN_FORKED_ITEMS and can_fork() else _in_threads
-    yield from mapper(min(count, len(work) or 1), task, work)
+    mapper = in_forks if len(work) >= MIN_FORKED_ITEMS else _in_threads_if_several
+    yield from mapper(min(count, len(work)), task, work)
 
 
-def _in_order(submit: Callable[..., Any], ahead: int, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+def _in_processes(parallel: Any, task: Callable[[Any], T], items: Iterable[Any]) -> Generator[T, None, None]:
+    from multiprocessing import resource_tracker
+
+    from joblib import delayed
+
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # starting it would let interrupts through again
+    with interrupts_held():
+        results = parallel(delayed(_in_child)(os.getpid(), task, item) for item in items)
+    yield from results
+
+
+def _on_cluster(submit: Callable[..., Any], task: Callable[[Any], T], items: Iterable[Any]) -> Generator[T, None, None]:
     pending: deque[Any] = deque()
     for item in items:
-        pending.append(submit(task, item))
-        if len(pending) >= ahead:
+        pending.append(submit(partial(_on_one_thread, task, item)))
+        if len(pending) >= CLUSTER_LOOK_AHEAD:
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
@@ -121,15 +133,5 @@ def _reuse_memory() -> None:
 
 def _on_one_thread(task: Callable[[Any], T], item: Any) -> T:
     _reuse_memory()
-    with _one_blas_thread():
+    with one_blas_thread():
         return task(item)
-
-
-def _one_blas_thread() -> Any:
-    return _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules: int) -> ThreadpoolController:
-    """Finding the libraries takes as long as a small task, and only an import of more `modules` adds one."""
-    return ThreadpoolController()

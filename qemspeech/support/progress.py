@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeAlias, TypeVar
 
+from qemspeech.support.stopping import in_worker
+
 T = TypeVar("T")
 Hook: TypeAlias = Callable[[str, int, int | None], object]  # the stage, the steps done, and how many there are
 
@@ -23,7 +25,12 @@ def reporting_to(hook: Hook | None) -> Iterator[None]:
 
 
 def progress(items: Iterable[T], total: int | None, label: str, *, always: bool = False) -> Iterable[T]:
-    """`items` with a progress bar on a terminal. Long runs show one `always`, more sparingly in a log."""
+    """`items` with a progress bar on a terminal. Long runs show one `always`, more sparingly in a log.
+
+    A worker shows none: its caller does, for the whole batch.
+    """
+    if in_worker():
+        return items
     if hook := _hook.get():
         return _report_each(items, total, label, hook)
     if sys.stderr is None:
@@ -33,8 +40,10 @@ def progress(items: Iterable[T], total: int | None, label: str, *, always: bool 
         return items
     from tqdm import tqdm
 
-    tqdm.monitor_interval = 0  # its thread would rule out forking
-    return tqdm(items, desc=label, total=total, leave=not terminal, mininterval=0.1 if terminal else 10)
+    class Bar(tqdm):
+        monitor_interval = 0  # its thread would rule out forking
+
+    return Bar(items, desc=label, total=total, leave=not terminal, mininterval=0.1 if terminal else 10)
 
 
 def _report_each(items: Iterable[T], total: int | None, label: str, hook: Hook) -> Iterator[T]:

@@ -13,6 +13,7 @@ from qemspeech.audio.decoding.readers import Chunk
 from qemspeech.audio.decoding.recording import RATE
 from qemspeech.errors import AudioError
 from qemspeech.support.arrays import Array
+from qemspeech.support.stopping import stop_if_asked
 
 MAX_SECONDS = 2 * 3600
 MIN_RATE, MAX_RATE = 4_000, 768_000
@@ -57,6 +58,7 @@ class Assembly:
         try:
             with closing(chunks):  # type: ignore[type-var]  # a reader holds signals back until it is closed
                 for block, rate, declared_seconds in chunks:
+                    stop_if_asked()
                     require_usable(block, rate)
                     seconds += len(block) / rate
                     if max(seconds, self.seconds + declared_seconds) > longest:
@@ -65,7 +67,8 @@ class Assembly:
                         self._drain(resampler)
                         current, resampler = rate, _resampler(rate)
                     mono = self._mono(block, rate)
-                    narrow_seconds += len(block) / rate * (rate <= NARROW_RATE)
+                    if rate <= NARROW_RATE:
+                        narrow_seconds += len(block) / rate
                     channels, silent = max(channels, block.shape[1]), silent and is_silent(mono)
                     resampled = mono if resampler is None else resampler.resample_chunk(mono)
                     self._collected += np.ascontiguousarray(resampled).data

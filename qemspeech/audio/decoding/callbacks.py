@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from qemspeech.support.stopping import stop_if_asked
+
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGALRM") if hasattr(signal, name)]
 
 
@@ -29,6 +31,7 @@ class Window:
 
     def read_at(self, offset: int, size: int) -> bytes:
         """`size` bytes, or as many as there are, even from a stream that gives a few at a time."""
+        stop_if_asked()
         size = min(size, self.size - offset)
         if size <= 0 or offset < 0:
             return b""

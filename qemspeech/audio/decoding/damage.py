@@ -105,7 +105,8 @@ class ClockLedger(Ledger):
         lost = (jump for jump in self._jumps if jump.seconds > JITTER_AFTER_DAMAGE and not self._is_splice(jump))
         found.gaps += [Gap(jump.at, jump.seconds) for jump in lost]
         missing = 0.0 if clock.end is None else clock.end - (self._offset or 0) - self.seconds
-        found.gaps += [Gap(self.seconds, missing)] * (missing > JITTER)
+        if missing > JITTER:
+            found.gaps.append(Gap(self.seconds, missing))
 
     def _note(self, jump: _Jump) -> None:
         # A clock that soon steps the other way takes back the jump before, which was a damaged time stamp.

@@ -6,18 +6,16 @@ from dataclasses import replace
 from numbers import Integral
 from typing import IO, TypeVar
 
-from qemspeech.audio.decoding.assembly import Assembly, falls_off_at_4k, is_silent
+from qemspeech.audio.decoding.assembly import Assembly, is_silent
 from qemspeech.audio.decoding.callbacks import Window
 from qemspeech.audio.decoding.clipping import is_clipped
 from qemspeech.audio.decoding.readers import Findings, read_samples
 from qemspeech.audio.decoding.recording import RATE, Recording
 from qemspeech.audio.decoding.routing import read_file
-from qemspeech.audio.decoding.sources import Opened, Samples, ShortFile, Source, name_of, opened
-from qemspeech.audio.decoding.wave import ready_samples
+from qemspeech.audio.decoding.sources import Opened, Samples, Source, name_of, opened
 from qemspeech.errors import AudioError, ParameterError, SilenceError
 from qemspeech.support import file_kinds as formats
 from qemspeech.support.advice import CHOOSE_CHANNEL
-from qemspeech.support.arrays import Array
 from qemspeech.support.file_kinds import Headerless
 from qemspeech.support.notes import report
 
@@ -75,9 +73,6 @@ def decode(
     if isinstance(held, Recording):
         require_channel(None if or_mono else channel, 1)
         return replace(checked(held, shortest), notes=())  # which were given when it was read
-    if channel is None and isinstance(held, ShortFile) and (samples := ready_samples(held.getvalue())) is not None:
-        # With nothing to mix, resample or mend, the general way would add a tenth to the time for a clip's features.
-        return checked(Recording(samples, falls_off_at_4k(samples), notes=_clipping_notes(samples)), shortest)
     assembly, found = _assemble(held, channel)
     _require_length(assembly.seconds, shortest)
     require_channel(None if or_mono and assembly.channels == 1 else channel, assembly.channels)
@@ -122,17 +117,15 @@ def _assemble(held: IO[bytes] | Samples, channel: int | None) -> tuple[Assembly,
 
 def _announced(channel: Recording) -> Recording:
     """Warn of what is wrong with this channel alone."""
-    report(channel.name, [CLIPPED] * (CLIPPED in channel.notes))
+    if CLIPPED in channel.notes:
+        report(channel.name, [CLIPPED])
     return channel
 
 
 def _finished(assembly: Assembly, found: Findings) -> Recording:
-    notes = (*found.notes, *_clipping_notes(assembly.samples))
-    return Recording(assembly.samples, assembly.narrowband, assembly.channels, tuple(found.gaps), notes)
-
-
-def _clipping_notes(samples: Array) -> tuple[str, ...]:
-    return (CLIPPED,) if is_clipped(samples) else ()
+    if is_clipped(assembly.samples):
+        found.notes.append(CLIPPED)
+    return Recording(assembly.samples, assembly.narrowband, assembly.channels, tuple(found.gaps), tuple(found.notes))
 
 
 def _require_length(seconds: float, shortest: float) -> None:

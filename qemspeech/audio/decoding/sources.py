@@ -13,9 +13,9 @@ from qemspeech.audio.decoding.recording import Recording
 from qemspeech.errors import AudioError, ParameterError
 from qemspeech.support.arrays import Array
 from qemspeech.support.files import PathLike
+from qemspeech.support.stopping import stop_if_asked
 
 MOST_CHANNELS = 64
-SHORT_FILE_BYTES = 2**22
 LOUDEST_FLOAT = 100  # floats beyond it are on an integer scale
 _SAMPLE_KEYS, _RATE_KEYS = ("waveform", "array", "raw"), ("sample_rate", "sampling_rate")
 
@@ -30,10 +30,6 @@ class Samples(NamedTuple):
     rate: int
     zero: float
     scale: float
-
-
-class ShortFile(io.BytesIO):
-    """A file of at most `SHORT_FILE_BYTES`, read whole."""
 
 
 Opened: TypeAlias = IO[bytes] | Samples | Recording
@@ -73,7 +69,7 @@ def opened(source: Source) -> Iterator[Opened]:
     """`source` in a form that can be read many times. An AudioError from inside comes out with its name."""
     with named_errors(name_of(source)):
         if isinstance(source, str | os.PathLike):
-            with open(source, "rb") as file, _seekable(_in_memory_if_short(file)) as copy:  # noqa: PTH123 (quicker)
+            with open(source, "rb") as file, _seekable(file) as copy:  # noqa: PTH123 (a Path would take "" for ".")
                 yield copy
         elif hasattr(source, "read"):
             with _seekable(source) as copy:
@@ -86,15 +82,6 @@ def opened(source: Source) -> Iterator[Opened]:
             yield source if isinstance(source, Recording) else _samples(source)
 
 
-def _in_memory_if_short(file: IO[bytes]) -> IO[bytes]:
-    """A clip's header is probed many times, and its samples are read twice: to hash them and to decode them."""
-    if not 0 < os.fstat(file.fileno()).st_size <= SHORT_FILE_BYTES:
-        return file
-    copy = ShortFile(file.read())
-    copy.name = file.name
-    return copy
-
-
 @contextmanager
 def _seekable(stream: Any) -> Iterator[IO[bytes]]:
     if getattr(stream, "closed", False) or isinstance(stream, io.TextIOBase):
@@ -102,14 +89,36 @@ def _seekable(stream: Any) -> Iterator[IO[bytes]]:
     if hasattr(stream, "seekable") and stream.seekable():
         yield stream
         return
-    import shutil
     import tempfile
 
-    with tempfile.TemporaryFile() as copy:
-        shutil.copyfileobj(stream, copy)
+    with _writing_copy():
+        copy = tempfile.TemporaryFile()  # noqa: SIM115 (closing may fail too)
+    try:
+        while data := stream.read(2**16):
+            stop_if_asked()
+            with _writing_copy():
+                copy.write(data)
+                copy.flush()
         with suppress(AttributeError):
             copy.raw.name = name_of(stream)  # type: ignore[attr-defined]  # headerless audio is told by it
         yield copy
+    finally:
+        with suppress(OSError):  # it tries a failed write again
+            copy.close()
+
+
+@contextmanager
+def _writing_copy() -> Iterator[None]:
+    """Keeps a full disk from being blamed on the recording."""
+    import tempfile
+
+    try:
+        yield
+    except OSError as error:
+        raise AudioError(
+            f"its temporary copy can't be written in {tempfile.tempdir or 'any folder'} ({error.strerror or error}). "
+            "Free some space, set TMPDIR to another folder, or give the recording as a file."
+        ) from error
 
 
 def _is_pair(given: Any) -> bool:
@@ -177,7 +186,7 @@ def _as_table(samples: Any) -> Array:
 def _zero_and_scale(values: Array) -> tuple[float, float]:
     kind, bits = values.dtype.kind, 8 * values.itemsize
     if kind == "u" or (kind == "i" and bits <= 16):
-        return 2.0 ** (bits - 1) * (kind == "u"), 2.0 ** (1 - bits)
+        return 2.0 ** (bits - 1) if kind == "u" else 0, 2.0 ** (1 - bits)
     # A list or a wider type says nothing of the width that the samples were recorded at.
     peak = max(float(values.max(initial=0)), -float(values.min(initial=0)))
     if kind == "f" and not peak > LOUDEST_FLOAT:

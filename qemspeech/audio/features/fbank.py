@@ -17,6 +17,7 @@ from qemspeech.audio.frames import (
 )
 from qemspeech.errors import ParameterError
 from qemspeech.support.arrays import Array
+from qemspeech.support.stopping import stop_if_asked
 
 RATE = HOP * FRAMES_PER_SECOND
 LOW_HZ, HIGH_HZ = 20, RATE // 2
@@ -35,6 +36,7 @@ def filter_banks(samples: Array, window: str = "povey", *, bins: int = 80, scale
         raise ParameterError(f"samples must be one channel, as a flat array. Got the shape {np.shape(samples)}.")
     banks = np.empty((max(0, 1 + (len(samples) - FRAME) // HOP), bins), np.float32)
     for first in range(0, len(banks), BLOCK_FRAMES):
+        stop_if_asked()
         block = banks[first : first + BLOCK_FRAMES]
         piece = np.multiply(samples[first * HOP : (first + len(block) - 1) * HOP + FRAME], scale, dtype=np.float32)
         frames = _emphasised(piece)

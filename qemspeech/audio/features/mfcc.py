@@ -7,6 +7,7 @@ import numpy as np
 from qemspeech.audio import frames
 from qemspeech.audio.decoding.decode import RATE
 from qemspeech.support.arrays import Array
+from qemspeech.support.stopping import stop_if_asked
 
 FILTERS, COEFFICIENTS = 26, 20
 FILTER_GROUPS = slice(0, 12), slice(12, 20), slice(20, None)
@@ -44,6 +45,7 @@ def _energies(samples: Array) -> Array:
     """(frames, FILTERS + 2): each filter's energy, but the whole frame's in place of the first half filter's."""
     energies, done = np.empty((frames.frame_count(samples), FILTERS + 2), np.float32), 0
     for block in frames.emphasised_frames(samples, BLOCK_FRAMES):
+        stop_if_asked()
         for parts in frames.squared_parts(block):
             for covered, filters, weights in _bank():
                 np.matmul(parts[:, covered], weights, out=energies[done : done + len(parts), filters])

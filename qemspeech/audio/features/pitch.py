@@ -9,6 +9,7 @@ from qemspeech.audio.decoding.decode import RATE
 from qemspeech.audio.features.spectrum import BANDS
 from qemspeech.support.arrays import Array
 from qemspeech.support.parallel import Mapper
+from qemspeech.support.stopping import stop_if_asked
 
 WINDOW, FFT_SIZE = 800, 1280  # 50 ms, with room for the longest lag
 KEPT_BINS, LAG_RATE = 321, 8000  # harmonics above 4 kHz add nothing
@@ -29,6 +30,7 @@ def track_pitch(samples: Array, run: Mapper = map) -> Array:
     of_taper = _autocorrelation(_TAPER[None], np.ones_like(_PASSBAND))
 
     def peaks(first: int) -> Array:
+        stop_if_asked()
         last = min(first + frames.BLOCK_FRAMES, count) - 1
         piece = frames.excerpt(samples, first * frames.HOP - margin, last * frames.HOP - margin + WINDOW)
         block = frames.windows(piece, WINDOW, frames.HOP)

@@ -8,6 +8,7 @@ from qemspeech.audio import frames
 from qemspeech.audio.decoding.recording import RATE
 from qemspeech.support.arrays import Array
 from qemspeech.support.parallel import Mapper
+from qemspeech.support.stopping import stop_if_asked
 
 BANDS = 80
 KNEE_HERTZ = 3000  # nearer to linear than the mel scale: much of a voice's identity lies high up
@@ -38,6 +39,7 @@ def band_energies(samples: Array, run: Mapper = map) -> Array:
     """(frames, BANDS), after pre-emphasis."""
     energies, done = np.empty((frames.frame_count(samples), BANDS), np.float32), 0
     for block in run(_block_energies, frames.emphasised_frames(samples)):
+        stop_if_asked()
         energies[done : done + len(block)], done = block, done + len(block)
     return energies
 

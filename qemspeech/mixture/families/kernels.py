@@ -13,8 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qemspeech.mixture import tiles
-from qemspeech.mixture.families.densities import Bells, diagonal_density
+from qemspeech.mixture.families.densities import Bells
 from qemspeech.mixture.families.encoding import Encoding
 from qemspeech.mixture.families.family import Density, Kernel, LinearDensity
 from qemspeech.mixture.families.moments import Moments, two_pass
@@ -42,10 +41,6 @@ class GaussianKernel(Kernel):
         self.family, self.bells, self.dtype = family, bells, bells.safe(dtype)
         # The components whose expanded log-densities lose too much, even in float64.
         self._inexact = (bells.cancellation > MAX_CANCELLATION).nonzero()[0]
-
-    def is_exact_in(self, dtype: Any) -> bool:
-        """Whether one product in `dtype` gives all the log-densities."""
-        return self.dtype == dtype and not self._inexact.size
 
     @abstractmethod
     def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments: ...
@@ -77,10 +72,6 @@ class GaussianKernel(Kernel):
 
 class DiagonalKernel(GaussianKernel):
     """One product with the columns [x, x², 1] for each half."""
-
-    def _expanded(self, block: Block) -> Array:
-        coefficients = diagonal_density(self.bells, self.dtype).coefficients
-        return tiles.by_columns(coefficients, self.family.encoded(block, self.dtype))
 
     def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments:
         return diagonal_moments(self.family, block, shares, self.dtype, inexact)
@@ -114,10 +105,10 @@ class PairsKernel(FullKernel):
     """One product with the columns [xᵢ·xⱼ, x, 1] for each half: less work than `FullKernel`, and more memory."""
 
     def _expanded(self, block: Block) -> Array:
-        return tiles.transposed_product(self._pairs(block).T, self._coefficients)
+        return self._coefficients @ self._pairs(block)
 
     def _products(self, block: Block, shares: Array) -> Array:
-        return tiles.transposed_product(self._pairs(block), shares.T).take(_pair_numbers(block.x.shape[1] + 1), axis=1)
+        return (shares @ self._pairs(block).T).take(_pair_numbers(block.x.shape[1] + 1), axis=1)
 
     @cached_property
     def _coefficients(self) -> Array:
@@ -126,7 +117,7 @@ class PairsKernel(FullKernel):
         rows, columns = _pair_indices(size)
         coefficients = forms[:, rows, columns] * np.where(rows == columns, -0.5, -1)
         coefficients[:, -1] += self.bells.peaks
-        return coefficients.T.astype(self.dtype)
+        return coefficients.astype(self.dtype)
 
     def _pairs(self, block: Block) -> Array:
         key = "pairs", self.family.encoding, self.dtype
@@ -193,7 +184,8 @@ class TiedKernel(GaussianKernel):
 def diagonal_moments(family: Encoding, block: Block, shares: Array, dtype: Any, inexact: Array = NONE) -> Moments:
     """Moments by one product in `dtype`, except for the `inexact` components and any whose variance cancels."""
     encoded, d = family.encoded(block, dtype), len(family.centre)
-    sums = tiles.row_products(shares, encoded)
+    # Each is the order that BLAS does faster for its type.
+    sums = shares @ encoded.T if dtype == np.float64 else (encoded @ shares.T).T.astype(float, order="C")
     counts, first, second = sums[:, -1], sums[:, :d], sums[:, d:-1]
     offsets = _divided(first, counts)
     moments = Moments(counts, offsets + family.centre, second - first * offsets)

@@ -29,9 +29,6 @@ class Moments:
         means = np.where(ours >= theirs, self.means + theirs * gaps, other.means - ours * gaps)
         return Moments(counts, means, self.scatter + other.scatter + self.scatter_of(gaps, self.counts * theirs[:, 0]))
 
-    def part(self, components: slice) -> Moments:
-        return Moments(self.counts[components], self.means[components], self.scatter[components])
-
     def scatter_of(self, offsets: Array, counts: Array) -> Array:
         """The scatter, shaped like ours, of `counts` (k,) rows at each of `offsets` (k, d)."""
         weighted = offsets * counts[:, None]
