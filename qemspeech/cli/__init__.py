@@ -16,6 +16,7 @@ from qemspeech.cli import (
     enrolment,
     experiments,
     failures,
+    interruptions,
     listening,
     pipeline,
     recognition,
@@ -57,9 +58,11 @@ def main() -> None:
     gc.set_threshold(60_000)  # or a tenth of the imports' time would go on looking for garbage among them
     atexit.register(gc.freeze)  # or Python would search all its modules for garbage, only to exit
     words = terminal.typed_words()
+    interruptions.outlast_closed_pipes()
     terminal.set_encodings(words)
     try:
-        cli(words, prog_name="qemspeech")
+        with interruptions.ending_on_ctrl_c():
+            cli(words, prog_name="qemspeech")
     except Exception as error:
         if os.environ.get("QEMSPEECH_TRACEBACK"):
             raise
