@@ -65,9 +65,9 @@ def _windows_word(word: str, *, in_cmd: bool) -> str:
         return word
     if not in_cmd and re.search(r'[`"“”„]|\$[^\s\\/.]', word):
         return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
-    # cmd expands %NAME% even in quotes, unless a caret outside them spoils the name.
+    # cmd expands %NAME% even in quotes, but finds no variable whose name has quotes in it.
     parts = word.split("%") if in_cmd and word.count("%") > 1 else [word]
-    return "^%".join('"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", part) + '"' for part in parts)
+    return "%".join('"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", part) + '"' for part in parts)
 
 
 def _posix_word(word: str) -> str:
