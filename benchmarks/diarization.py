@@ -16,7 +16,7 @@ from benchmarks.talks import Builder, Talk, given
 from qemspeech.audio.decoding.decode import Recording, read_recording
 from qemspeech.diarization.clustering import voices_in
 from qemspeech.diarization.resegmentation import segments
-from qemspeech.diarization.speaker_turns import labelled, stranger_labels
+from qemspeech.diarization.speaker_turns import labelled
 from qemspeech.diarization.windows import Windows, embedded
 from qemspeech.experiment.resampling import ratio_of_sums
 from qemspeech.pretrained.detector import Detector
@@ -24,6 +24,7 @@ from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.evaluation.metrics import wilson_interval
 from qemspeech.support.parallel import workers
 from qemspeech.support.tables import Table, percent
+from qemspeech.transcript.attribution import free_labels
 
 HELD_OUT = ("talk3", "talk4", "meeting1", "meeting4")
 MOST_PEOPLE, TALKS_EACH, HARD_CASES = 8, 6, 12
@@ -93,8 +94,8 @@ def _outcomes(cases: Sequence[Case], delta_mu: float = 0, *, told: bool = False)
     outcomes = []
     for _, recording, windows, truth, person in cases:
         fewest, most = (len(truth.labels()),) * 2 if told else (1, None)
-        found = segments(windows, voices_in(windows, fewest, most, delta_mu), fewest)
-        turns = labelled(recording, found, {}, stranger_labels())
+        voices = voices_in(windows, fewest, most, delta_mu)
+        turns = labelled(recording, segments(windows, voices, fewest), voices, {}, free_labels(())).turns
         outcomes.append(scored(truth, [(turn.start, turn.end, turn.label) for turn in turns], person))
     return outcomes
 

@@ -1,7 +1,6 @@
 """The public names. `lazy_loader` reads this file, and imports each when it is first used."""
 
 from .corpus.download import download as download
-from .diarization.diarize import diarize as diarize
 from .diarization.live.listening import listen as listen
 from .diarization.timeline import timeline as timeline
 from .experiment.runs.demo import demo as demo
@@ -23,4 +22,9 @@ from .speakers.recognition import identify as identify
 from .speakers.recognition import verify as verify
 from .speakers.resources import resources as resources
 from .speakers.store.model_file import load_model as load_model
+from .transcript.document import Transcript as Transcript
+from .transcript.exporting import export as export
+from .transcript.reading import read_transcript as read_transcript
 from .version import __version__ as __version__
+from .workflows.diarize import diarize as diarize
+from .workflows.diarize import diarize_each as diarize_each

@@ -6,7 +6,8 @@ import numpy as np
 import soundfile
 
 from qemspeech.corpus.synthetic import Voice
-from qemspeech.diarization.speaker_turns import SpeakerTurn
+from qemspeech.transcript.document import Transcript
+from qemspeech.transcript.parts import Turn
 
 RATE = 16_000
 TURNS = [(0.5, 5.5, "A"), (6.0, 11.0, "B"), (11.5, 16.5, "A"), (17.0, 22.0, "B")]
@@ -38,5 +39,5 @@ def write_rttm(path, turns=TURNS, recording="meeting", channel=1):
     return path
 
 
-def as_turns(spans):
-    return [SpeakerTurn("meeting.wav", start, end, label, None, 1.0, *channel) for start, end, label, *channel in spans]
+def as_transcript(spans, segments=()):
+    return Transcript([Turn(start, end, label, 1.0, *channel) for start, end, label, *channel in spans], segments)

@@ -4,36 +4,32 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from qemspeech.audio.decoding.decode import Source, read_recording
 from qemspeech.audio.decoding.sources import is_one_recording, named_errors
 from qemspeech.audio.frames import cut
 from qemspeech.diarization.naming import Naming
-from qemspeech.diarization.turns import Turn, between_pauses, joined, on_the_files_clock
-from qemspeech.errors import AudioError
+from qemspeech.diarization.results import Diarization, RecordingTurn, flatten
+from qemspeech.diarization.turns import between_pauses, joined, on_the_files_clock
+from qemspeech.errors import AudioError, ModelError
 from qemspeech.speakers.access import with_vectors
 from qemspeech.speakers.recognition import Channel, each_chosen_channel, threshold_for
+from qemspeech.speakers.scoring.blocks import MakesTimelines
 from qemspeech.speakers.scoring.scorer import VectorScorer
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, as_model
 from qemspeech.support.arrays import Array
 from qemspeech.support.files import PathLike
-from qemspeech.support.notes import emit, report
+from qemspeech.support.notes import report
 from qemspeech.support.parallel import workers
 from qemspeech.support.progress import progress
+from qemspeech.transcript.document import Transcript
+from qemspeech.transcript.parts import Speaker, Turn
 
+UNKNOWN = "unknown"  # nobody can be enrolled under this name
 SECTION_FRAMES = 9000  # of speech, grouped at a time
 MANY_SECTIONS = 4  # enough to show progress in a log too
-
-
-class Timeline(NamedTuple):
-    """The turns of one recording or channel, or else its error."""
-
-    file: str
-    channel: int | None
-    turns: list[Turn]
-    error: AudioError | None = None
 
 
 def timeline(
@@ -44,7 +40,7 @@ def timeline(
     jobs: int | None = None,
     channel: Channel = None,
     encoder: PathLike | None = None,
-) -> list[Turn]:
+) -> list[RecordingTurn]:
     """Say who spoke when. Silence and music get no turn, and all strangers are one unknown voice.
 
     Parameters
@@ -64,7 +60,7 @@ def timeline(
 
     Returns
     -------
-    list of Turn
+    list of turns
         With `file`, `start`, `end`, `speaker` (None for an unknown voice), `score` and `channel`. A recording that
         can't be used raises AudioError; under "each", an unusable channel only warns.
 
@@ -73,19 +69,17 @@ def timeline(
     >>> for turn in qemspeech.timeline("meeting.m4a", model="voices.npz"):  # doctest: +SKIP
     ...     print(turn.start, turn.end, turn.speaker)
     """
-    turns = []
-    for each in timelines(paths, as_model(model, encoder), threshold, jobs, channel):
-        if each.error and each.channel is None:
-            raise each.error
-        emit([str(each.error)] if each.error else [])
-        turns += each.turns
-    return turns
+    return list(flatten(timelines(paths, as_model(model, encoder), threshold, jobs, channel)))
 
 
 def timelines(
     paths: Source | Iterable[Source], model: SpeakerModel, threshold: float | None, jobs: int | None, channel: Channel
-) -> Iterator[Timeline]:
+) -> Iterator[Diarization]:
     model, scorer = with_vectors(model, "--timeline", jobs)
+    if not isinstance(scorer.extractor, MakesTimelines):
+        raise ModelError(
+            f"The {model.settings.preset} preset makes no timelines. Use a robust or a neural model, or `diarize`."
+        )
     threshold = threshold_for(model, threshold)
     assert threshold is not None
     # The workers share the recordings, or else the sections of the only one.
@@ -93,9 +87,11 @@ def timelines(
     turns_of = partial(_turns, model, scorer, threshold, within)
     for file, number, outcome in each_chosen_channel(paths, channel, turns_of, across):
         if isinstance(outcome, AudioError):
-            yield Timeline(file, number, [], outcome)
+            yield Diarization(file, number, Transcript(), outcome)
         else:
-            yield Timeline(file, number, [replace(turn, file=file, channel=number) for turn in outcome])
+            turns = tuple(replace(turn, channel=number) for turn in outcome)
+            speakers = tuple(Speaker(label, label != UNKNOWN) for label in dict.fromkeys(turn.label for turn in turns))
+            yield Diarization(file, number, Transcript(turns, speakers=speakers))
 
 
 def _is_single(paths: Any) -> bool:
@@ -107,6 +103,7 @@ def _is_single(paths: Any) -> bool:
 def _turns(
     model: SpeakerModel, scorer: VectorScorer, threshold: float, jobs: int | None, source: Source, channel: int | None
 ) -> list[Turn]:
+    assert isinstance(scorer.extractor, MakesTimelines)
     recording = read_recording(source, channel)
     with named_errors(recording.name), workers(jobs, pool="threads") as run:
         features, positions = scorer.extractor.locate_speech(recording.samples, run)
@@ -128,8 +125,8 @@ def _section_turns(
     model: SpeakerModel, scorer: VectorScorer, threshold: float, narrowband: bool, section: tuple[Array, Array]
 ) -> list[Turn]:
     (rows, frames), turns = section, []
-    for (start, end), own in Naming(scorer, rows, frames, narrowband, threshold).scored():
+    for (start, end), own in Naming(scorer, rows, frames, narrowband, threshold).score_pieces():
         score = float(own.max())
-        speaker = model.names[int(own.argmax())] if model.accepts(score, threshold) else None
-        turns += [Turn("", *span, speaker, score) for span in between_pauses(frames[start:end])]
+        speaker = model.names[int(own.argmax())] if model.accepts(score, threshold) else UNKNOWN
+        turns += [Turn(*span, speaker, score) for span in between_pauses(frames[start:end])]
     return turns

@@ -1,56 +1,19 @@
 """Turns: from frames of speech to stretches of time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
 from qemspeech.audio.decoding.recording import Gap
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.support.arrays import Array
+from qemspeech.transcript.parts import Turn
 
 LONGEST_PAUSE = 1.0  # seconds, within a turn
 MARGIN = 0.2  # seconds added to each end, for the soft sounds that silence removal drops
 SHORTEST_TURN = 0.15
-
-
-@dataclass(frozen=True)
-class Turn:
-    """`speaker` is None for an unknown voice. `start` and `end` are in seconds."""
-
-    file: str
-    start: float
-    end: float
-    speaker: str | None
-    score: float
-    channel: int | None = None
-
-    @property
-    def label(self) -> str:
-        return self.speaker or "unknown"
-
-
-class Labelled(Protocol):
-    """A turn of a timeline or of a diarization."""
-
-    @property
-    def start(self) -> float: ...
-    @property
-    def end(self) -> float: ...
-    @property
-    def label(self) -> str: ...
-    @property
-    def channel(self) -> int | None: ...
-
-
-def totals(turns: Sequence[Labelled]) -> list[tuple[str, float]]:
-    """Each label's seconds, from the most to the fewest."""
-    seconds: dict[str, float] = {}
-    for turn in turns:
-        seconds[turn.label] = seconds.get(turn.label, 0) + turn.end - turn.start
-    return sorted(seconds.items(), key=lambda entry: -entry[1])
 
 
 def on_the_files_clock(positions: Array, gaps: Sequence[Gap]) -> Array:
@@ -75,8 +38,9 @@ def joined(
     merged: list[Turn] = []
     for turn in turns:
         last = merged[-1] if merged else None
-        if last and last.speaker == turn.speaker and turn.start - last.end <= pause:
-            score = np.average([last.score, turn.score], weights=[last.end - last.start, turn.end - turn.start])
+        if last and last.label == turn.label and turn.start - last.end <= pause:
+            lengths = [last.end - last.start, turn.end - turn.start]
+            score = np.average([last.score or 0, turn.score or 0], weights=lengths)
             merged[-1] = replace(last, end=turn.end, score=float(score))
         else:
             merged.append(turn)

@@ -4,8 +4,6 @@ import base64
 import hashlib
 import json
 import os
-from collections.abc import Sequence
-from dataclasses import replace
 from importlib.resources import files
 from itertools import count
 from pathlib import Path
@@ -13,37 +11,32 @@ from string import Template
 from typing import Any
 
 from qemspeech.audio.decoding.recording import Recording
-from qemspeech.corpus.rttm import as_field
-from qemspeech.diarization.rttm import rttm as rttm_line
-from qemspeech.diarization.speaker_turns import SpeakerTurn
-from qemspeech.diarization.subtitles.cues import Cue
 from qemspeech.editor.commands import Commands, as_words
 from qemspeech.editor.sound import as_mp3
 from qemspeech.support.console import printable, shell_word
 from qemspeech.support.files import atomic_write, write_text
+from qemspeech.transcript.document import Transcript
+from qemspeech.transcript.formats.rttm import label_fields, write_rttm
 
 _PIECE = 3 * 2**18  # bytes of sound in one element, so that a browser never holds it all as one string
 
 
 def write_page(
-    path: Path,
-    recording: Recording,
-    turns: Sequence[SpeakerTurn],
-    cues: Sequence[Cue],
-    file: str | None,
-    commands: Commands,
+    path: Path, recording: Recording, transcript: Transcript, file: str | None, commands: Commands
 ) -> Path | None:
     """Write the page, and beside it the RTTM file that its commands name. Returns that file, if there are turns.
 
     `file` is the recording's path, if it has one.
     """
     flags, next_flags = commands.flags()
+    turns, cues = transcript.turns, transcript.segments
     voices = {voice: index for index, voice in enumerate(dict.fromkeys((each.label, each.channel) for each in turns))}
-    labels = _as_fields([label for label, _ in voices])
+    labels = label_fields(speaker.label for speaker in transcript.speakers)
+    lanes: dict[tuple[str | None, int | None], int] = {(label, None): lane for (label, _), lane in voices.items()}
+    lanes.update(voices.items())
     source = os.path.abspath(file) if file else "-"  # noqa: PTH100 (a link keeps its own name)
-    recording_id = as_field(Path(file or "stream").stem)
-    lines = [rttm_line(replace(each, label=labels[each.label]), recording_id) + "\n" for each in turns]
-    sound, rttm = as_mp3(recording), _saved_beside(path, "".join(lines)) if turns else None
+    lines = write_rttm(transcript, Path(file or "stream").stem, labels)
+    sound, rttm = as_mp3(recording), _place_beside(path, lines) if turns else None
     channels = {channel for _, channel in voices}
     data = {
         "title": printable(Path(recording.name).name),
@@ -59,12 +52,15 @@ def write_page(
             for label, channel in voices
         ],
         "turns": [[each.start, each.end, voices[each.label, each.channel]] for each in turns],
-        "cues": [[each.start, each.end, voices.get((each.label or "", each.channel)), each.text] for each in cues],
+        "cues": [[each.start, each.end, lanes.get((each.label, each.channel)), each.text] for each in cues],
     }
     with atomic_write(path) as stream:
         stream.write(_markup(data).encode())
         for at in range(0, len(sound), _PIECE):
             stream.write(b'<script type="audio/mpeg">%b</script>\n' % base64.b64encode(sound[at : at + _PIECE]))
+        if rttm and not rttm.exists():  # last, so that a page which fails leaves none behind
+            stream.flush()
+            write_text(rttm, lines)
     return rttm
 
 
@@ -79,22 +75,11 @@ def _markup(data: dict[str, Any]) -> str:
     )
 
 
-def _as_fields(labels: Sequence[str]) -> dict[str, str]:
-    """Each label as RTTM can hold it. "Ann Lee" and "Ann_Lee" stay two people."""
-    fields: dict[str, str] = {}
-    for label in dict.fromkeys(labels):
-        fields[label] = as_field(label).replace("<NA>", "NA")
-        while list(fields.values()).count(fields[label]) > 1:
-            fields[label] += "_"
-    return fields
-
-
-def _saved_beside(page: Path, rttm: str) -> Path:
+def _place_beside(page: Path, rttm: str) -> Path:
     """No file is replaced: it may be someone's annotation, or the one that an earlier page's commands name."""
     for number in count(1):
         path = page.absolute().with_name(f"{page.stem}{f'-{number}' * (number > 1)}.rttm")
         if not os.path.lexists(path):
-            write_text(path, rttm)
             break
         if path.is_file() and os.access(path, os.R_OK) and path.read_bytes() == rttm.encode():
             break

@@ -49,6 +49,12 @@ _OTHER_MAGIC = (
     b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"(\xb5/\xfd",  # archives
     b"\x93NUMPY", b"\x89HDF", b"\x7fELF",  # arrays and programs
 )  # fmt: skip
+_BINARY_KINDS = {
+    b"%PDF": "a PDF file", b"\xd0\xcf\x11\xe0": "an old Word or Excel file", b"ooBinaryFile": "a binary Praat file",
+    b"SQLite format": "a database, such as an Audacity project", b"\x1f\x8b": "a gzip archive",
+    **dict.fromkeys(_OTHER_MAGIC[:6], "a picture"),
+}  # fmt: skip
+_ZIPPED_KINDS = {".docx": "a Word document", ".xlsx": "an Excel workbook", ".odt": "an OpenDocument text"}
 _PICTURE_BRANDS = (b"heic", b"heix", b"mif1", b"msf1", b"avif", b"avis", b"crx ")
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f\x7f]")
 
@@ -73,6 +79,17 @@ def has_audio_header(head: bytes) -> bool:
     riff = head.startswith(b"RIFF") and head[8:12] in (b"AVI ", b"QLCM", b"XWMA")
     transport = any(head[at::size][:4] == b"GGGG" and not is_text(head) for at, size in [(0, 188), (4, 192)])
     return mp4 or riff or transport
+
+
+def describe_binary(head: bytes, suffix: str) -> str | None:
+    """What a file is, in words, if its first bytes show that it isn't text."""
+    if head.startswith(b"PK\x03\x04"):
+        return _ZIPPED_KINDS.get(suffix.lower(), "a zip archive or an Office document")
+    if kind := next((kind for magic, kind in _BINARY_KINDS.items() if head.startswith(magic)), None):
+        return kind
+    if _CONTROL_BYTE.search(head) and (has_audio_header(head) or suffix.lower() in AUDIO_SUFFIXES):
+        return "a recording"
+    return "an archive or other binary file" if _CONTROL_BYTE.search(head) and head.startswith(_OTHER_MAGIC) else None
 
 
 def is_adts(head: bytes) -> bool:

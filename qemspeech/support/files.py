@@ -9,7 +9,7 @@ import re
 import sys
 import time
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -255,11 +255,13 @@ def write_json(path: PathLike, value: Any) -> None:
 
 def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write rows that share their keys."""
+    write_text(path, csv_text([rows[0] if rows else [], *(row.values() for row in rows)]))
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0] if rows else [])
-    writer.writerows([_csv_cell(value) for value in row.values()] for row in rows)
-    write_text(path, text.getvalue())
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue()
 
 
 def _csv_cell(value: Any) -> Any:

@@ -33,15 +33,12 @@ class Line(NamedTuple):
         return CorpusError(f"{self}: {problem}")
 
 
-def read_lines(path: Path, *, prose: bool = False) -> list[Line]:
-    """Every line, without its ending. What isn't UTF-8 is read as Windows-1252, with a warning.
-
-    `prose` keeps the zero-width spaces within a line, which part the words of some scripts.
-    """
+def read_lines(path: Path) -> list[Line]:
+    """Every line, without its ending. What isn't UTF-8 is read as Windows-1252, with a warning."""
     lines, guessed = [], []
     for number, data in enumerate(_narrowed(path).splitlines(), 1):
         text, strays = _STRAY_BYTE.subn(_as_windows_1252, data.decode("utf-8", "surrogateescape"))
-        line = Line(path, number, text.strip(_UNSEEN) if prose else re.sub(f"[{_UNSEEN}]", "", text))
+        line = Line(path, number, re.sub(f"[{_UNSEEN}]", "", text))
         if "\0" in text:
             raise line.error(f"it holds a zero byte, so the file is damaged or isn't text. {_REMEDY}")
         if strays and "\ufffd" in text:
@@ -98,7 +95,7 @@ def _narrowed(path: Path) -> bytes:
             data = head + stream.read()
     except OSError as error:
         raise CorpusError(f"{path}: can't be read ({error.strerror}). Check the path.") from error
-    if encoding := _wide_encoding(head):
+    if encoding := wide_encoding(head):
         try:
             data = data.decode(encoding).encode()
         except UnicodeDecodeError as error:
@@ -110,7 +107,7 @@ def _as_windows_1252(stray: re.Match[str]) -> str:
     return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -104,7 +104,6 @@ def test_channels_share_no_label_but_each_file_starts_again(talk, tiny):
 
 def test_only_diarize_has_the_longer_limit(talk, tiny, monkeypatch):
     monkeypatch.setattr("qemspeech.audio.decoding.assembly.MAX_SECONDS", 2)
-    monkeypatch.setattr("qemspeech.audio.decoding.sources.SHORT_FILE_BYTES", 0)  # no limit concerns a short file
     assert qemspeech.diarize(talk, **tiny) and qemspeech.diarize(talk, **tiny, channel="each")
     with pytest.raises(AudioError, match="too long"):
         read_recording(talk)
@@ -160,6 +159,6 @@ def test_a_bad_file_is_reported_and_the_batch_goes_on(run, talk, flags):
 
 
 def test_without_the_extra_it_points_to_the_timeline(run, talk, monkeypatch):
-    monkeypatch.setattr("qemspeech.diarization.diarize.find_spec", lambda name: None)
+    monkeypatch.setattr("qemspeech.diarization.pipeline.find_spec", lambda name: None)
     result = run("diarize", talk)
     assert result.exit_code == 1 and '".[neural]"' in result.stderr and "identify PATH --timeline" in result.stderr

@@ -16,15 +16,14 @@ import qemspeech
 from benchmarks.browser import chromium, find_chromium
 from qemspeech.audio.decoding.decode import read_recording
 from qemspeech.audio.decoding.recording import Gap, Recording
-from qemspeech.diarization.diarize import Diarizer
-from qemspeech.diarization.subtitles.cues import Cue
-from qemspeech.diarization.subtitles.markup import escaped
+from qemspeech.diarization.pipeline import Diarizer
 from qemspeech.editor.commands import Commands
 from qemspeech.editor.page import write_page
 from qemspeech.editor.sound import as_mp3
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
-from tests.meeting import RATE, TURNS, as_turns, meeting, said, write_meeting
+from qemspeech.transcript.parts import Segment
+from tests.meeting import RATE, TURNS, as_transcript, meeting, said, write_meeting
 
 HOSTILE = [
     "</script><script>window.hacked=1</script>", "<img src=x onerror=window.hacked=1>", "<!--<script>", "$data $style",
@@ -77,7 +76,7 @@ def page_of(tiny, tmp_path, monkeypatch):
     def page_of(spans, cues=(), file="meeting.wav", seconds=23):
         recording = Recording(meeting()[: seconds * RATE].astype(np.float32), False, name=file)
         commands = Commands(None, Encoder.find(tiny["encoder"]), Detector.find(tiny["vad"]))
-        write_page(tmp_path / "page.html", recording, as_turns(spans), cues, file, commands)
+        write_page(tmp_path / "page.html", recording, as_transcript(spans, cues), file, commands)
         return tmp_path / "page.html"
 
     return page_of
@@ -149,7 +148,7 @@ def test_silence_gives_subtitles_with_no_names_and_a_warning(diarize):
     ],
 )
 def test_mistakes_are_refused_before_the_slow_work(diarize, monkeypatch, tmp_path, words, message):
-    monkeypatch.delattr(Diarizer, "each")
+    monkeypatch.delattr(Diarizer, "diarize")
     os.link("meeting.wav", "link.srt")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     result = diarize("meeting.wav", *words.split())
@@ -202,7 +201,7 @@ def test_the_pasted_command_enrols_that_voice(diarize, visit, tmp_path):
 
 def test_hostile_names_stay_text_on_the_page_and_in_the_shell(page_of, visit, tmp_path):
     spans = [(at, at + 1, name) for at, name in enumerate(HOSTILE)]
-    cues = [Cue(start, end, escaped(name), label=name) for start, end, name in spans]
+    cues = [Segment(start, end, name, label=name) for start, end, name in spans]
     page = visit(page_of(spans, cues, file := "<img src=x onerror=window.hacked=1> '.wav"))
     assert page.locator("h1").text_content() == file
     for selector in "#names .name", "#voices .name", "#transcript .name", "#transcript p":
@@ -220,7 +219,7 @@ def test_hostile_names_stay_text_on_the_page_and_in_the_shell(page_of, visit, tm
 
 
 def test_turns_play_by_mouse_and_by_keyboard(page_of, visit):
-    page = visit(page_of([(1, 1.3, "A"), (5, 5.3, "B"), (9, 9.3, "A"), (15, 15.3, "A")], [Cue(20, 20.3, "Bye")]))
+    page = visit(page_of([(1, 1.3, "A"), (5, 5.3, "B"), (9, 9.3, "A"), (15, 15.3, "A")], [Segment(20, 20.3, "Bye")]))
     played = "Array.from({length: audio.played.length}, (_, at) => [audio.played.start(at), audio.played.end(at)])"
 
     def plays(*starts):
@@ -246,7 +245,7 @@ def test_turns_play_by_mouse_and_by_keyboard(page_of, visit):
 def test_four_hours_fit_a_narrow_screen_in_light_and_dark(page_of, visit, monkeypatch):
     monkeypatch.setattr(Recording, "original_time", lambda *_: 4 * 3600)  # without encoding that much sound
     spans = [(3 * at, 3 * at + 2.5, f"a rather long name, number {at % 8}") for at in range(4800)]
-    page = visit(page_of(spans, [Cue(start, end, "Words.", label=name) for start, end, name in spans], seconds=1))
+    page = visit(page_of(spans, [Segment(start, end, "Words.", label=name) for start, end, name in spans], seconds=1))
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.locator("#summary").text_content() == "4:00:00 · 8 voices · 4800 turns"
     assert page.locator("#voices .time").first.text_content() == "25:00 · 13% · 600 turns"

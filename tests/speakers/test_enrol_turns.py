@@ -120,7 +120,7 @@ def test_another_id_serves_only_if_the_recording_may_have_been_renamed(wav, tmp_
         ("meeting.wav --turns m.rttm", "m.rttm has: A, B, brief."),
         ("meeting.wav --label A", "Give that file with --turns"),
         ("meeting.wav --turns none.rttm --label A", "none.rttm: can't be read"),
-        ("meeting.wav --turns meeting.wav --label A", "a recording, not a list"),
+        ("meeting.wav --turns meeting.wav --label A", "a recording, not a transcript"),
         ("meeting.wav meeting.wav --turns m.rttm --label A", "one recording at a time"),
         ("third.wav --turns m.rttm --label A", "Its recordings are: meeting, other."),
         ("other.wav --turns m.rttm --label A", "other.wav: can't be read"),

@@ -1,4 +1,4 @@
-"""One person's clips from a recording of several, by the turns in an RTTM file."""
+"""One person's clips from a recording of several, by the turns in an RTTM file or any other transcript."""
 
 import math
 import os
@@ -13,15 +13,16 @@ from qemspeech.audio.decoding.assembly import MOST_HOURS, allowing_hours
 from qemspeech.audio.decoding.decode import MIN_SECONDS, RATE, Recording, Source, decode, name_of, opened
 from qemspeech.audio.features.clips import Clip, FrontEnd, Span, load_clip
 from qemspeech.corpus.loading import blamed_on, only_recording
-from qemspeech.corpus.rttm import Segment, as_field, ids_of, read_rttm
 from qemspeech.errors import AudioError, CorpusError, ParameterError
 from qemspeech.speakers.store.names import listed
 from qemspeech.support.arrays import spread_out
 from qemspeech.support.file_kinds import is_recording
 from qemspeech.support.files import PathLike
 from qemspeech.support.notes import report
-
-_NAMELESS = ("<NA>", "waveform", "audio", "stream", "<stdin>", "<stream>", "<bytes>", "<samples>")
+from qemspeech.transcript.document import Transcript
+from qemspeech.transcript.formats.rttm import as_field, ids_of
+from qemspeech.transcript.parts import Turn
+from qemspeech.transcript.reading import NAMELESS, read_transcripts
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class LabelledTurns:
 
     source: Source
     file: Path
-    segments: list[Segment]
+    turns: Sequence[Turn]
     label: str
     doubt: str | None = None
 
@@ -60,24 +61,26 @@ class LabelledTurns:
             return None
         source = only_recording(paths, "--turns", "since a label may mean someone else in each")
         file = Path(turns)
-        segments, doubt = _of_recording(read_rttm(file), source, file)
-        labels = list(dict.fromkeys(each.label for each in segments))
+        own, doubt = _of_recording(read_transcripts(file), source, file)
+        if not own:
+            raise CorpusError(f"{file}: no turns in it. Give a file that says who spoke when, such as RTTM.")
+        labels = list(dict.fromkeys(each.label for each in own))
         if label is None:
             raise ParameterError(f"--turns needs --label, to say whose turns to take. {file} has: {listed(labels)}.")
         label = str(label)
-        found = [label] if label in labels else [each for each in labels if as_field(each) == as_field(label)]
-        if not found:
+        found = [label] if label in labels else [each for each in labels if _spelling(each) == _spelling(label)]
+        if len(found) != 1:
             raise CorpusError(
                 f"{file}: no turn of {name_of(source)} has the label {label!r}. Give --label one of: {listed(labels)}."
             )
-        return cls(source, file, segments, found[0], doubt)
+        return cls(source, file, own, found[0], doubt)
 
     def clips(self, front_end: FrontEnd, channel: int | None) -> tuple[dict[str, tuple[str, Clip]], list[str]]:
         """The labelled clips by fingerprint, and the errors."""
         name, clips, errors = name_of(self.source), {}, []
         with blamed_on(name):
-            recording, segments = self._heard(channel)
-            for spans in self._groups(recording, segments):
+            recording, own, others = self._heard(channel)
+            for spans in self._groups(recording, own, others):
                 label = f"{Path(name).name}@{spans[0][0]:.1f}-{spans[-1][1]:.1f}"
                 samples = np.concatenate([recording.between(*span).samples for span in spans])
                 try:
@@ -87,11 +90,10 @@ class LabelledTurns:
                     errors.append(str(error))
         return clips, errors
 
-    def _heard(self, channel: int | None) -> tuple[Recording, list[Segment]]:
-        """The channel that the person is on, and the turns that are heard on it."""
-        numbers = _channel_numbers(self.segments)
-        own = sorted({numbers[each.channel] for each in self.segments if each.label == self.label})
-        several = len(set(numbers.values())) > 1
+    def _heard(self, channel: int | None) -> tuple[Recording, list[Span], list[Span]]:
+        """The channel that the person is on, their turns, and the others that are heard on it."""
+        own = sorted({each.channel or 1 for each in self.turns if each.label == self.label})
+        several = len({each.channel or 1 for each in self.turns}) > 1
         if several and channel not in own and (channel or len(own) > 1):
             choice = f"channel {' and '.join(map(str, own))}. Give --channel {' or '.join(map(str, own))}"
             raise CorpusError(f"{self.file}: the turns of {self.label} are on {choice}.")
@@ -100,24 +102,25 @@ class LabelledTurns:
         with allowing_hours(MOST_HOURS), opened(self.source) as held:
             recording = decode(held, chosen, MIN_SECONDS, or_mono=channel is None or several)
         report(name_of(self.source), recording.notes)
-        if not several:
-            return recording, self.segments
-        here = [each for each in self.segments if numbers[each.channel] == chosen]
-        # A mono recording is a mix, in which the other channels' turns are heard too.
-        rest = [each._replace(label="") for each in self.segments if numbers[each.channel] != chosen]
-        return recording, here + rest * (recording.channels == 1)
+        theirs, others = list[Span](), list[Span]()
+        for turn in self.turns:
+            is_here = not several or (turn.channel or 1) == chosen
+            if is_here and turn.label == self.label:
+                theirs.append((turn.start, turn.end))
+            elif is_here or recording.channels == 1:  # a mono recording is a mix, in which every channel is heard
+                others.append((turn.start, turn.end))
+        return recording, theirs, others
 
-    def _groups(self, recording: Recording, segments: list[Segment]) -> list[list[Span]]:
+    def _groups(self, recording: Recording, own: list[Span], others: list[Span]) -> list[list[Span]]:
         name, length = name_of(self.source), recording.original_time(recording.seconds)
-        if (last := max(each.end for each in segments)) > length + CUTTING.overshoot:
+        if (last := max(end for _, end in own + others)) > length + CUTTING.overshoot:
             cause = f"its turns run to {last:.1f} s, but {name} ends at {length:.1f} s"
             if self.doubt:
                 raise CorpusError(f"{self.file}: {self.doubt}, and {cause}. Give this recording's own turns.")
             report(str(self.file), [f"{cause}. Check that they are this recording's."])
         elif self.doubt:
             report(str(self.file), [f"{self.doubt}. They are used, so check that it is the same recording."])
-        own = [(each.start, min(each.end, length)) for each in segments if each.label == self.label]
-        others = [(each.start, each.end) for each in segments if each.label != self.label]
+        own = [(start, min(end, length)) for start, end in own]
         spans = clean_spans(own, others)
         if (left := sum(len(recording.between(*span).samples) for span in spans) / RATE) < CUTTING.least_speech:
             raise CorpusError(
@@ -157,32 +160,30 @@ def grouped(spans: Sequence[Span]) -> list[list[Span]]:
     return groups
 
 
-def _of_recording(segments: list[Segment], source: Source, file: Path) -> tuple[list[Segment], str | None]:
-    """The recording's segments. A file of one recording serves under any id, since recordings get renamed."""
-    name, ids = name_of(source), list(dict.fromkeys(each.recording for each in segments))
-    found = ids_of(name, ids)
+def _of_recording(transcripts: list[Transcript], source: Source, file: Path) -> tuple[Sequence[Turn], str | None]:
+    """The recording's turns. A file of one recording serves under any id, since recordings get renamed."""
+    name, turns = name_of(source), {each.recording.path: each.turns for each in transcripts}
+    found = ids_of(name, ids := list(turns))
     if len(found) == 1:
-        return [each for each in segments if each.recording == found[0]], None
+        return turns[found[0]], None
     if len(ids) > 1:
         cause = "several recordings that could be" if found else "no turns of"
         raise CorpusError(
             f"{file}: it has {cause} {name}. Its recordings are: {listed(found or ids)}. "
             "Give the recording as a file with one of those names, or keep only its lines."
         )
-    if ids[0] in _NAMELESS or not isinstance(source, str | os.PathLike):
-        return segments, None
+    if ids[0] in NAMELESS or not isinstance(source, str | os.PathLike):
+        return turns[ids[0]], None
     doubt = f"its turns are of the recording {ids[0]!r}, not {Path(name).stem!r}"
     for other in (each for folder in (Path(name).parent, file.parent) for each in sorted(folder.glob("*"))):
         if ids_of(str(other), ids) and other.is_file() and is_recording(other):
             raise CorpusError(f"{file}: {doubt}. Give {other} as the recording, or the turns of {name}.")
-    return segments, doubt
+    return turns[ids[0]], doubt
 
 
-def _channel_numbers(segments: Sequence[Segment]) -> dict[str, int]:
-    """Each spelling of a channel, counted from 1. Some tools count from 0, and telephone corpora say A and B."""
-    spellings = {each.channel for each in segments}
-    first = "0" in spellings
-    return {each: int(each) + first if each.isdecimal() else 1 + (each.upper() == "B") for each in spellings}
+def _spelling(label: str) -> str:
+    """RTTM has underscores for a name's spaces, and one more at its end if that is someone else's label."""
+    return as_field(label).rstrip("_")
 
 
 def _merged(spans: Sequence[Span], pause: float) -> list[Span]:

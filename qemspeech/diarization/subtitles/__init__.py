@@ -1,1 +1,0 @@
-"""Subtitles: reading cues, giving each its speaker, and writing them again."""

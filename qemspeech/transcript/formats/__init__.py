@@ -1,0 +1,1 @@
+"""A module for each format. Each reads into a `Transcript` or writes from one, and knows no other format."""
