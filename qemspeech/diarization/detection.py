@@ -44,14 +44,19 @@ def _of_batch(recording: Recording, detector: Detector, loud: float, tuned: Para
     pieces = np.array([excerpt(recording.samples, start - RUN_UP, start + PIECE) for start in starts])
     for piece, start in zip(pieces, starts, strict=True):
         own = piece[max(0, RUN_UP - start) : RUN_UP + len(recording.samples) - start]
-        own -= own.mean()
-        own *= tuned.level / max(float(np.quantile(_levels(own), LOUD)), loud / tuned.most_boost)
+        own[:] = set_level(own, tuned.level, loud / tuned.most_boost)
         if not start:  # after silence, the first notes of music would pass for speech
             piece[:RUN_UP] = piece[RUN_UP : 2 * RUN_UP]
-    return _detected(detector, np.clip(pieces, -1, 1), recording.narrowband)[:, RUN_UP // STEP :].ravel()
+    return run_detector(detector, pieces, recording.narrowband)[:, RUN_UP // STEP :].ravel()
 
 
-def _detected(detector: Detector, pieces: Array, narrowband: bool) -> Array:
+def set_level(samples: Array, level: float, least: float = 1e-9) -> Array:
+    """Without their offset, and with their loud parts at this RMS. Those count as no quieter than `least`."""
+    centred = samples - samples.mean()
+    return np.clip(centred * (level / max(float(np.quantile(_levels(centred), LOUD)), least)), -1, 1)
+
+
+def run_detector(detector: Detector, pieces: Array, narrowband: bool) -> Array:
     if narrowband:  # the network for 16 kHz misses much telephone speech
         with suppress(ModelError):  # some files hold no other
             return detector.afresh(pieces[:, ::2], RATE // 2)

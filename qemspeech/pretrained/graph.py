@@ -14,8 +14,8 @@ Shape: TypeAlias = tuple[int | None, ...]  # None for an axis of any length
 _GRAPH, _OPSETS, _METADATA, _FUNCTIONS = 7, 8, 14, 25  # of a model
 _NODES, _WEIGHTS, _INPUTS, _OUTPUTS = 1, 5, 11, 12  # of a graph
 _OPERATOR, _ATTRIBUTES = 4, 5  # of a node
-_NAME, _INTEGER, _TEXT, _TENSOR, _SUBGRAPH, _INTEGERS = 1, 3, 4, 5, 6, 8  # of an attribute
-_WEIGHT_NAME, _WEIGHT_BYTES, _WEIGHT_ELSEWHERE = 8, 9, 13  # of a tensor
+_NAME, _INTEGER, _TEXT, _SUBGRAPH, _INTEGERS = 1, 3, 4, 6, 8  # of an attribute
+_WEIGHT_NAME, _WEIGHT_ELSEWHERE = 8, 13  # of a tensor
 _FUNCTION_NODES = 7
 
 
@@ -62,22 +62,9 @@ def with_portable_pooling(data: bytes) -> bytes | None:
     return bytes(copy)
 
 
-def branch_constants(data: bytes) -> dict[str, memoryview]:
-    """The bytes of each named constant in the `then` branch of the model's If."""
-    nodes = map(_message, _inner(_message(memoryview(data)), _GRAPH)[_NODES])
-    choice = next(node for node in nodes if _text(node, _OPERATOR) == "If")
-    branch = map(_message, _inner(_attributes(choice)["then_branch"], _SUBGRAPH)[_NODES])
-    tensors = [_inner(_attributes(node)["value"], _TENSOR) for node in branch if _text(node, _OPERATOR) == "Constant"]
-    return {name: tensor[_WEIGHT_BYTES][-1] for tensor in tensors if (name := _text(tensor, _WEIGHT_NAME))}
-
-
-def _attributes(node: Message) -> dict[str, Message]:
-    return {_text(each, _NAME): each for each in map(_message, node[_ATTRIBUTES])}
-
-
 def _average_pools(nodes: list[memoryview]) -> Iterator[dict[str, Message]]:
     for node in map(_message, nodes):
-        attributes = _attributes(node)
+        attributes = {_text(each, _NAME): each for each in map(_message, node[_ATTRIBUTES])}
         if _text(node, _OPERATOR) == "AveragePool":
             yield attributes
         for attribute in attributes.values():

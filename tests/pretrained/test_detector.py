@@ -1,11 +1,11 @@
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
 
-from qemspeech.errors import ModelError, ParameterError
-from qemspeech.pretrained import runtime, silero
+from qemspeech.errors import ModelError
+from qemspeech.pretrained import runtime
+from qemspeech.pretrained.catalogue import DETECTOR, PUBLISHED
 from qemspeech.pretrained.detector import Detector
 from tests.tiny_models import write_detector
 
@@ -15,7 +15,7 @@ def detector(request, tmp_path):
     if request.param == "tiny":
         return Detector.find(write_detector(tmp_path / "vad.onnx"))
     found = Detector.find(request.getfixturevalue("test_models") / "silero_vad.onnx")
-    assert found.file.sha256 == silero.SHA256
+    assert found.file.sha256 == PUBLISHED[DETECTOR]["silero"].sha256
     return found
 
 
@@ -34,42 +34,11 @@ def by_the_graph(detector, samples):
         yield output.item()
 
 
-def test_probabilities_are_the_graphs(detector, talk):
-    found = pickle.loads(pickle.dumps(detector)).probabilities(talk)
-    assert found.dtype == np.float32
-    np.testing.assert_allclose(found, list(by_the_graph(detector, talk)), atol=1e-4)
-    assert found[:30].max() < 0.1 and found[150:185].max() < 0.1 and found[35:120].mean() > 0.5
-
-
-def test_a_stream_takes_any_amounts(detector, talk):
-    stream, cuts = detector.stream(), [0, 0, 1, 511, 512, 513, 2000, 2048, 90_000]
-    pieces = [stream.push(piece) for piece in np.split(talk, cuts)]
-    assert np.cumsum([len(piece) for piece in pieces]).tolist() == [end // 512 for end in [*cuts, len(talk)]]
-    np.testing.assert_allclose(np.concatenate(pieces), detector.probabilities(talk)[:-1], atol=1e-4)
-
-
-@pytest.mark.parametrize(("length", "steps"), [(0, 0), (1, 1), (512, 1), (513, 2)])
-def test_every_sample_is_covered(detector, length, steps):
-    assert detector.probabilities(np.zeros(length)).shape == (steps,)
-
-
-def test_a_stream_keeps_nothing_of_the_past(detector, talk):
-    stream = detector.stream()
-    stream.push(talk[:1000])
-    tracemalloc.start()
-    for _ in range(3):
-        stream.push(talk)
-    kept = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert kept < 50_000
-
-
-def test_wrong_samples_are_refused_and_leave_no_trace(detector, talk):
-    stream = detector.stream()
-    for wrong in np.full(600, np.nan), np.zeros((600, 2)):
-        with pytest.raises(ParameterError, match="samples must be"):
-            stream.push(wrong)
-    np.testing.assert_array_equal(stream.push(talk), detector.stream().push(talk))
+def test_each_piece_gets_the_graphs_probabilities_from_a_new_state(detector, talk):
+    pieces = np.array([talk, talk[::-1]])
+    found = pickle.loads(pickle.dumps(detector)).afresh(pieces)
+    np.testing.assert_allclose(found, [list(by_the_graph(detector, each))[:-1] for each in pieces], atol=1e-4)
+    assert found[0, :30].max() < 0.1 and found[0, 150:185].max() < 0.1 and found[0, 35:120].mean() > 0.5
 
 
 def test_the_environment_gives_the_default(tmp_path, monkeypatch):

@@ -22,7 +22,6 @@ from huggingface_hub import constants, utils
 from tqdm import tqdm
 
 from qemspeech.errors import ModelError, QemSpeechWarning
-from qemspeech.pretrained import silero
 from qemspeech.pretrained.catalogue import DETECTOR, ENCODER, PUBLISHED
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
@@ -183,10 +182,9 @@ def test_the_standard_client_finds_the_file_in_its_cache(hub, tmp_path):
 
 
 def test_the_detector_comes_the_same_way(hub, tmp_path, monkeypatch):
-    assert PUBLISHED[DETECTOR]["silero"].sha256 == silero.SHA256
     publish(hub, DETECTOR, write_detector(tmp_path / "vad.onnx"), monkeypatch)
     monkeypatch.setenv("HF_HUB_CACHE", str(tmp_path / "elsewhere"))
-    assert Detector.find().probabilities(np.ones(512)) > 0.9
+    assert Detector.find().afresh(np.ones((1, 512))) > 0.9
     assert [path.read_bytes() for path in tmp_path.glob("elsewhere/**/silero_vad.onnx")] == [hub.store.data]
 
 

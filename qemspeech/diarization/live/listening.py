@@ -99,10 +99,10 @@ def _warm_up(model: SpeakerModel) -> None:
 def _activity(model: SpeakerModel, vad: PathLike | None) -> Activity:
     """A robust model needs no download, and a neural one does without the default detector if it must."""
     if vad is not None or (model.preset.pretrained and os.environ.get(DETECTOR.variable)):
-        return by_detector(Detector.find(vad))
+        return partial(by_detector, Detector.find(vad))
     if model.preset.pretrained:
         try:
-            return by_detector(Detector.find())
+            return partial(by_detector, Detector.find())
         except ModelError as error:
             emit([f"{error} Until then speech is told by its loudness, and other sounds may show as unknown voices."])
     return by_energy

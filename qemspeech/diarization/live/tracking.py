@@ -57,11 +57,13 @@ class Tracker:
         if self._muted and time >= LIVE.muted:
             self._warn(MUTED)
         before, self._voice = self._voice if step.follows else None, None
-        # The last step may be a short one.
-        if self._activity(recent, new) < LIVE.least_speech * new / (LIVE.step * RATE) or is_silent(recent[-new:]):
+        if is_silent(recent[-new:]):
             return Decision(time)
         window = recent[-round(LIVE.window * RATE) :]
         narrowband = step.narrow_rate or (len(window) >= RATE // 10 and falls_off_at_4k(recent))
+        least_speech = LIVE.least_speech * new / (LIVE.step * RATE)  # the last step may be a short one
+        if self._activity(recent, new, narrowband) < least_speech:
+            return Decision(time)
         if (scores := self._scores(window, narrowband)) is None:
             return Decision(time)
         self._note(CLIPPED, is_clipped(recent))
