@@ -85,7 +85,7 @@ def mistakes(corpora: Path, scratch: Path, seeds: int, preset: str = "robust") -
         warned, kept = 0, []
         for name, wrong in zip(six, six[1:] + six[:1], strict=True):
             model, given = shutil.copy(right, scratch / "slip.npz"), sorted((libri / part / name).iterdir())[:count]
-            doubts = qemspeech.enroll(wrong if count == 1 else "twin", given, model=model).model.doubts
+            doubts = qemspeech.enroll(wrong if count == 1 else "twin", given, model=model).model.label_warnings
             warned += any(given[0].name in doubt and f"like {name}" in doubt for doubt in doubts)
             kept.append(outcomes(model, paths)[people != name, 1].sum() / before[people != name].sum())
         rows.append([slip, novelty, f"{warned} of {len(six)}", percent(min(kept))])

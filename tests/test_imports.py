@@ -56,7 +56,7 @@ def test_only_the_registry_reaches_a_preset_and_experiments_only_the_papers():
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    graph = {module: {b for a, b in IMPORTS if a == module} for module in MODULES if module != REGISTRY}
+    graph = {module: {b for a, b in IMPORTS if a == module} for module in MODULES}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph)
 
 

@@ -39,7 +39,7 @@ def models(data, full_size, tmp_path_factory):
 @pytest.fixture(scope="module")
 def readers_model(corpora, full_size, tmp_path_factory):
     path = tmp_path_factory.mktemp("models") / "readers.npz"
-    assert not qemspeech.train(corpora / "libri-chapters", model=path, preset="robust").model.doubts
+    assert not qemspeech.train(corpora / "libri-chapters", model=path, preset="robust").model.label_warnings
     return path
 
 

@@ -8,6 +8,8 @@ import click
 import qemspeech
 from qemspeech.cli import shared
 
+SET_ASIDE = "A clip that is set aside sounds like another speaker."
+
 
 @click.command()
 @click.argument("name")
@@ -76,9 +78,10 @@ def speakers(name: str | None, model: str, encoder: str | None, as_json: bool) -
         clips = loaded.clips_of(name)
         rows = [{"clip": each.label, "seconds": each.seconds, "set_aside": each.set_aside} for each in clips]
         cells = [
-            [each.label, f"{each.seconds:.1f}" if each.seconds else "–", "set aside" * each.set_aside] for each in clips
+            [each.label, f"{each.seconds:.1f}" if each.seconds else "–", "set aside" if each.set_aside else ""]
+            for each in clips
         ]
-        aside = "A clip that is set aside sounds like another speaker." * any(each.set_aside for each in clips)
+        aside = SET_ASIDE if any(each.set_aside for each in clips) else ""
         text = Table([f"clip of {name}", "seconds", "note"], cells).text(), aside
     if as_json:
         for row in rows:

@@ -1,4 +1,4 @@
-"""Cutting a recording's speech into stretches, and grouping those of one voice.
+"""Cutting a recording's speech into regions, and grouping those of one voice.
 
 People in one recording share its room and its day, so they are told apart more surely from each other than by their
 voiceprints. The groups are found first, and each is then named as a whole.
@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qemspeech.speakers.scoring.extractor import Span, Windows
+from qemspeech.speakers.scoring.blocks import Blocks, RowRange
 from qemspeech.speakers.scoring.parameters import Grouping
 from qemspeech.support.arrays import Array
 
@@ -17,7 +17,7 @@ from qemspeech.support.arrays import Array
 class Section:
     """The `windows` of a few minutes of speech, grouped by voice. `positions` are the numbers of its frames."""
 
-    def __init__(self, windows: Windows, positions: Array, tuned: Grouping) -> None:
+    def __init__(self, windows: Blocks, positions: Array, tuned: Grouping) -> None:
         self._edges, self._positions, self._tuned = windows.edges, positions, tuned
         self._likeness = _Likeness(windows.vectors @ windows.vectors.T, tuned)
         voices, speech = self._likeness.voices(), windows.speech_confidence
@@ -26,24 +26,24 @@ class Section:
         gains = np.column_stack([either, np.full(len(either), tuned.speech)])
         self._voices = np.where(best_path(gains, tuned.sound_switch_cost), -1, voices)
 
-    def groups(self) -> dict[int, list[Span]]:
-        """Each voice's stretches."""
-        return self._stretches(self._voices)
+    def groups(self) -> dict[int, list[RowRange]]:
+        """Each voice's regions."""
+        return self._regions(self._voices)
 
-    def split(self, voice: int, doubted: Sequence[Span]) -> list[list[Span]]:
-        """The stretches of `voice` that are most like the `doubted` ones, then the rest. A part may be empty."""
+    def split(self, voice: int, doubted: Sequence[RowRange]) -> list[list[RowRange]]:
+        """The regions of `voice` that are most like the `doubted` ones, then the rest. A part may be empty."""
         own, voices = np.flatnonzero(self._voices == voice), self._voices.copy()
         middles = (self._edges[own] + self._edges[own + 1]) / 2
         sides = np.any([(start <= middles) & (middles < end) for start, end in doubted], axis=0)
         other = voices.max() + 1
         voices[own[self._likeness.two_sides(own, sides)]] = other
-        groups = self._stretches(voices)
+        groups = self._regions(voices)
         return [groups.get(other, []), groups.get(voice, [])]
 
-    def pieces(self, stretches: Sequence[Span]) -> list[Span]:
+    def pieces(self, regions: Sequence[RowRange]) -> list[RowRange]:
         """The parts that are each checked for being someone else: cut at long pauses, then evenly."""
-        pieces = list[Span]()
-        for start, end in stretches:
+        pieces = list[RowRange]()
+        for start, end in regions:
             pauses = start + 1 + np.flatnonzero(np.diff(self._positions[start:end]) > self._tuned.long_pause_frames)
             bounds = {start, end, *pauses.tolist()}
             for first, last in pairwise(sorted(bounds)):
@@ -58,11 +58,11 @@ class Section:
         steps = np.diff(self._positions[first : row + self._tuned.snap_frames])
         return first + 1 + int(steps.argmax()) if steps.size and steps.max() > self._tuned.pause_frames else row
 
-    def _stretches(self, voices: Array) -> dict[int, list[Span]]:
+    def _regions(self, voices: Array) -> dict[int, list[RowRange]]:
         changes = np.flatnonzero(np.diff(voices)) + 1
         cuts = (self._at_a_pause(int(self._edges[at])) for at in changes)
         bounds = np.maximum.accumulate([0, *cuts, len(self._positions)])
-        groups: dict[int, list[Span]] = {}
+        groups: dict[int, list[RowRange]] = {}
         for voice, (start, end) in zip(voices[[0, *changes]].tolist(), pairwise(bounds.tolist()), strict=True):
             if voice >= 0 and end > start:
                 groups.setdefault(voice, []).append((start, end))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from qemspeech.audio.features.clips import Clip
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.diarization.grouping import Section
-from qemspeech.speakers.scoring.extractor import Span
+from qemspeech.speakers.scoring.blocks import MakesTimelines, RowRange
 from qemspeech.speakers.scoring.scorer import VectorScorer
 from qemspeech.support.arrays import Array
 
@@ -15,14 +15,15 @@ class Naming:
 
     def __init__(self, scorer: VectorScorer, rows: Array, positions: Array, narrowband: bool, threshold: float) -> None:
         self._scorer, self._narrowband, self._threshold = scorer, narrowband, threshold
-        windows = scorer.extractor.windows(rows, scorer.extractor.band_for(narrowband))
-        self._tuned, self._speech = scorer.extractor.parameters.grouping, windows.speech
-        self._section, self._known = Section(windows, positions, self._tuned), dict[tuple[Span, ...], Array]()
+        assert isinstance(scorer.extractor, MakesTimelines)
+        blocks = scorer.extractor.embed_blocks(rows, scorer.extractor.band_for(narrowband))
+        self._tuned, self._speech = scorer.extractor.parameters.grouping, blocks.speech
+        self._section, self._known = Section(blocks, positions, self._tuned), dict[tuple[RowRange, ...], Array]()
 
-    def scored(self) -> Iterator[tuple[Span, Array]]:
+    def score_pieces(self) -> Iterator[tuple[RowRange, Array]]:
         """Each piece with the scores of its group, or its own if it is plainly someone else."""
-        for voice, whole in self._section.groups().items():
-            for group in self._without_stranger(voice, whole):
+        for cluster, whole in self._section.groups().items():
+            for group in self._without_stranger(cluster, whole):
                 together = self._scores(*self._section.pieces(group))
                 for start, end in group:
                     pieces = self._section.pieces([(start, end)])
@@ -31,27 +32,27 @@ class Naming:
                     scores = self._scores(*pieces) if apart else together
                     yield from ((piece, self._own_or(scores, piece)) for piece in pieces)
 
-    def _without_stranger(self, voice: int, group: list[Span]) -> list[list[Span]]:
+    def _without_stranger(self, cluster: int, group: list[RowRange]) -> list[list[RowRange]]:
         """The group, or its two parts if a stranger has slipped in and would take its name."""
         pieces, share = self._section.pieces(group), self._tuned.shortfall
         together = self._scores(*pieces)
         doubted = [each for each in pieces if self._falls_short([each], together, share, FRAMES_PER_SECOND)]
-        if doubted and all(parts := self._section.split(voice, doubted)):
+        if doubted and all(parts := self._section.split(cluster, doubted)):
             stranger, rest = map(self._section.pieces, parts)
             if self._falls_short(stranger, self._scores(*rest), share, self._tuned.sentence_frames):
                 return parts
         return [group]
 
-    def _falls_short(self, pieces: Sequence[Span], group: Array, share: float, least_frames: int) -> bool:
+    def _falls_short(self, pieces: Sequence[RowRange], group: Array, share: float, least_frames: int) -> bool:
         if sum(end - start for start, end in pieces) < least_frames or group.max() < self._threshold:
             return False
         return bool(self._scores(*pieces)[group.argmax()] < min(self._threshold, share * group.max()))
 
-    def _own_or(self, together: Array, piece: Span) -> Array:
+    def _own_or(self, together: Array, piece: RowRange) -> Array:
         own = self._scores(piece) if piece[1] - piece[0] >= FRAMES_PER_SECOND else together
         return own if own.max() >= max(self._threshold, own[together.argmax()] + self._threshold / 2) else together
 
-    def _scores(self, *pieces: Span) -> Array:
+    def _scores(self, *pieces: RowRange) -> Array:
         if pieces not in self._known:
             self._known[pieces] = self._scorer.score(Clip(self._speech(pieces), self._narrowband)).scores
         return self._known[pieces]

@@ -8,11 +8,9 @@ from qemspeech.audio.decoding.decode import Source, name_of
 from qemspeech.audio.features.clips import Clip, FrontEnd, load_clip
 from qemspeech.errors import ModelError, QemSpeechWarning
 from qemspeech.speakers.enrolment.building import assemble
-from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.scoring.scorer import PairSide, VectorScorer
-from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Draft, SpeakerModel
+from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Draft, SpeakerModel, new_settings, preset_named
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, as_model
-from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.advice import remedy
 from qemspeech.support.files import PathLike
 from qemspeech.support.notes import report
@@ -47,8 +45,7 @@ def as_background(
     """`with_vectors`, for recordings of no one in particular. An encoder needs no model."""
     wanted = encoder is not None or (os.environ.get("QEMSPEECH_ENCODER") and not Path(DEFAULT_MODEL).exists())
     if wanted and model == DEFAULT_MODEL and not (Path(DEFAULT_MODEL).exists() and as_model(model).preset.pretrained):
-        preset = preset_named("neural")
-        return with_vectors(preset.without_voices(preset.completed(Settings.make("neural"), encoder)), command, jobs)
+        return with_vectors(preset_named("neural").without_voices(new_settings("neural", encoder)), command, jobs)
     command_line = remedy("background", "DIR", model=model.path if isinstance(model, SpeakerModel) else model)
     add = f"{command_line}, where DIR has a folder for each of {ENOUGH_BACKGROUND} or more varied voices"
     if not isinstance(model, SpeakerModel) and not Path(model).exists():

@@ -106,11 +106,11 @@ def compare(
     for recording in recordings:
         with blamed_on(recording.name):
             voices.append(read_pair_side(scorer, front_end, None, recording)[0])
-    score, same = _judged(loaded, scorer, threshold, *voices)
+    score, same = _judge(loaded, scorer, threshold, *voices)
     return Comparison(name_of(first), name_of(second), score, threshold, same)
 
 
-def _judged(
+def _judge(
     model: SpeakerModel, scorer: VectorScorer, threshold: float, first: PairSide, second: PairSide
 ) -> tuple[float, bool]:
     score = scorer.pair_score(first, second)
@@ -148,7 +148,7 @@ def _score_trials(
         lack = "error rates need usable trials of both kinds, one person and two. Add the missing kind."
         raise CorpusError("\n".join([f"{path}: {lack if usable else 'no trial has two usable recordings.'}", *errors]))
     pairs = progress(usable, len(usable), "Scoring")
-    verdicts = [_judged(model, scorer, threshold, voices[trial.first], voices[trial.second]) for trial in pairs]
+    verdicts = [_judge(model, scorer, threshold, voices[trial.first], voices[trial.second]) for trial in pairs]
     scores, accepted = map(np.array, zip(*verdicts, strict=True))
     known = [str(file) for file, voice in voices.items() if model.knows(voice.fingerprint)]
     if caveat := flattery(known, len(voices)):

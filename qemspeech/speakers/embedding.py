@@ -105,7 +105,7 @@ def embed(
 def _vector(scorer: VectorScorer, front_end: FrontEnd, channel: int | None, source: Source) -> tuple[Array, bool]:
     """The recording's vector, and whether it is narrowband."""
     side, clip = read_pair_side(scorer, front_end, channel, source)
-    return scorer.extractor.exported(clip.features, side.vectors), clip.narrowband
+    return scorer.extractor.export(clip.features, side.vectors), clip.narrowband
 
 
 def _require_output(output: PathLike) -> None:

@@ -10,7 +10,7 @@ import pytest
 import qemspeech
 from qemspeech.speakers.presets.robust.nap import BandModel
 from qemspeech.speakers.presets.robust.parameters import NAP, SCORING
-from qemspeech.speakers.scoring.calibration import _threshold
+from qemspeech.speakers.scoring.calibration import impostor_threshold
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
 
@@ -39,8 +39,8 @@ def test_nap_in_two_steps_is_close_to_an_exact_one_on_everything():
     scales = np.tile(np.r_[np.geomspace(3, 0.3, 20), np.full(size - 20, 0.02)], (1200, 1))
     scales[1000:, -1] = 2  # a way of varying that only the last voice has
     deviations, means = rng.normal(0, scales).astype(np.float16), rng.normal(size=(6, size)).astype(np.float32)
-    first = BandModel([SimpleNamespace(size=size)]).fitted(means[:5], deviations[:1000], 0, rng, map)
-    both = first.fitted(means[5:], deviations[1000:], 5, rng, map)
+    first = BandModel([SimpleNamespace(size=size)]).fit(means[:5], deviations[:1000], 0, rng, map)
+    both = first.fit(means[5:], deviations[1000:], 5, rng, map)
 
     _, values, axes = np.linalg.svd(deviations.astype(float), full_matrices=False)
     slack = NAP.unshrunk * np.square(values).sum()
@@ -54,11 +54,11 @@ def test_the_threshold_follows_a_speaker_whose_impostors_spread_more_than_the_ba
     scores, tuned = np.random.default_rng(0).normal(size=(3000, 100)), SCORING.calibration
     pooled = replace(tuned, own_spread_power=0)
     scores[:, 0] *= 1.5
-    assert np.mean(scores[:, 0] > _threshold(scores, 1, pooled)) > 0.05
-    assert np.mean(scores[:, 0] > _threshold(scores, 1, tuned)) < 0.035
-    assert _threshold(scores, 100, tuned) == _threshold(scores, 100, pooled)
+    assert np.mean(scores[:, 0] > impostor_threshold(scores, 1, pooled)) > 0.05
+    assert np.mean(scores[:, 0] > impostor_threshold(scores, 1, tuned)) < 0.035
+    assert impostor_threshold(scores, 100, tuned) == impostor_threshold(scores, 100, pooled)
     scores[:, 0] /= 3
-    assert _threshold(scores, 1, tuned) == _threshold(scores, 1, pooled)
+    assert impostor_threshold(scores, 1, tuned) == impostor_threshold(scores, 1, pooled)
 
 
 def test_only_a_lone_speakers_threshold_must_clear_their_look_alikes(background_model, voices, tmp_path, retune):

@@ -9,7 +9,7 @@ import soundfile
 
 import qemspeech
 from qemspeech.errors import ModelError, QemSpeechWarning
-from qemspeech.speakers.presets.robust.format1 import traced
+from qemspeech.speakers.presets.robust.format1 import trace_sources
 from qemspeech.speakers.store.model_file import load_for_change
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
@@ -88,7 +88,7 @@ def test_the_speech_of_a_format_1_model_is_traced_to_its_clips():
         assert sorted(set(speaker.sources)) == list(range(len(speaker.clips)))
         assert sum(clip.frames for clip in speaker.clips) == speaker.frames
         thinned = type(speaker)(**vars(speaker) | {"segments": speaker.segments[1:]})
-        assert set(traced(thinned).sources) == {-1}
+        assert set(trace_sources(thinned).sources) == {-1}
 
 
 def test_a_conversation_is_noticed_when_identified_and_when_enrolled(voices, model, run):

@@ -14,11 +14,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import qemspeech
-from qemspeech.errors import ModelError, ParameterError
+from qemspeech.errors import CorpusError, ModelError, ParameterError
 from qemspeech.pretrained.encoder import Encoder
-from qemspeech.speakers.presets.neural.telephone import through_lines
+from qemspeech.speakers.enrolment.building import require_frames
+from qemspeech.speakers.presets.neural.telephone import through_codecs
 from qemspeech.speakers.scoring.adaptive_normalisation import AdaptiveNormalisation
 from qemspeech.speakers.store.model_file import load_for_change
+from qemspeech.speakers.store.settings import Settings
 from tests.recordings import NARROWBAND
 from tests.sounds import tune
 from tests.tiny_models import write_encoder
@@ -170,9 +172,23 @@ def test_a_timeline_follows_the_speakers(voices, neural_model):
     assert turns[1].start == pytest.approx(len(first) / 16000, abs=0.7)
 
 
-def test_the_lines_keep_only_a_telephones_band():
+def test_too_little_speech_is_refused_before_any_encoding(own_voices, tiny_encoder, clip, tmp_path, monkeypatch):
+    for number in range(7):
+        (own_voices / f"train/p{number}").mkdir()
+        soundfile.write(own_voices / f"train/p{number}/a.wav", soundfile.read(clip)[0][8000:20_000], 16000)
+    monkeypatch.setattr(Encoder, "embed", lambda *_: pytest.fail("it encoded speech"))
+    with pytest.raises(CorpusError, match=r"for p0 \(0\.\d s\), .*p4 \(0\.\d s\) and 2 more\. .* at least 1\.0 s"):
+        qemspeech.train(own_voices, model=tmp_path / "m", preset="neural", encoder=tiny_encoder, jobs=1)
+
+
+def test_nearly_a_second_is_not_shown_as_one():
+    with pytest.raises(CorpusError, match=r"ann \(0\.9 s\)"):
+        require_frames(Settings.make("neural", components=1), {"ann": 99, "bob": 100}, [])
+
+
+def test_the_codecs_keep_only_a_telephones_band():
     hiss = np.random.default_rng(0).normal(size=32_001).astype(np.float32)
-    plain, poor = (np.abs(np.fft.rfft(each[:32_000])) ** 2 for each in through_lines(hiss))  # bins of 0.5 Hz
+    plain, poor = (np.abs(np.fft.rfft(each[:32_000])) ** 2 for each in through_codecs(hiss))  # bins of 0.5 Hz
     assert max(plain[8400:].mean() / plain[:7000].mean(), poor[8400:].mean() / poor[:7000].mean()) < 1e-4
     assert poor[:300].mean() < 0.2 * poor[1000:6000].mean() and plain[:300].mean() > 0.7 * plain[1000:6000].mean()
 

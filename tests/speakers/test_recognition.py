@@ -94,3 +94,14 @@ def test_an_unforeseen_fault_in_one_file_names_it_and_spares_the_others(clip, ro
     assert result.exit_code == 1 and result.stdout.count(": synthetic02") == 2
     for said in result.stderr, run("verify", "synthetic02", "bad.mp3", "--model", robust_model).stderr:
         assert said.startswith("Error: bad.mp3: unexpected KeyError('boom')")
+
+
+def test_a_near_miss_is_offered_as_perhaps_and_never_as_the_speaker(voices, robust_model, run):
+    clip, name = voices / "test/synthetic02/05.wav", "synthetic02"
+    score = qemspeech.identify(clip, model=robust_model)[0].score
+    for times, shown, speaker, perhaps in (
+        (1, name, name, None), (1.05, f"unknown, perhaps {name}", None, name), (2, "unknown", None, None)
+    ):  # fmt: skip
+        words = "identify", clip, "--model", robust_model, "--threshold", times * score
+        answer = json.loads(run(*words, "--json").stdout)
+        assert (answer["speaker"], answer["perhaps"]) == (speaker, perhaps) and f": {shown}  (" in run(*words).stdout

@@ -6,7 +6,7 @@ from scipy.stats import norm
 import qemspeech
 from qemspeech.audio.features.speech import energies_of
 from qemspeech.speakers.presets.robust.parameters import ADJUSTMENT, UBM
-from qemspeech.speakers.presets.robust.qualities import clarity
+from qemspeech.speakers.presets.robust.qualities import score_scale
 from qemspeech.speakers.store.model_file import load_for_change
 
 
@@ -22,10 +22,12 @@ def test_a_supervector_is_the_map_shift_of_means_and_spreads(robust_model, energ
         mixture = ubm.fit.mixture
         means, spreads = mixture.components["means"], np.sqrt(mixture.components["covariances"])
         x = ((ubm.feature_set.features(energies) - ubm.scaling[0]) / ubm.scaling[1])[:, None].astype(float)
-        shares = softmax(np.log(mixture.weights) + norm.logpdf(x, means, spreads).sum(axis=2), axis=1)[..., None]
-        z, counts = (x - means) / spreads, shares.sum(axis=0) + UBM.relevance
-        variances = ((shares * z**2).sum(axis=0) + UBM.relevance) / counts
-        shifts = np.hstack([(shares * z).sum(axis=0) / counts, np.sqrt(2) * (np.sqrt(variances) - 1)])
+        responsibilities = softmax(np.log(mixture.weights) + norm.logpdf(x, means, spreads).sum(axis=2), axis=1)[
+            ..., None
+        ]
+        z, counts = (x - means) / spreads, responsibilities.sum(axis=0) + UBM.relevance
+        variances = ((responsibilities * z**2).sum(axis=0) + UBM.relevance) / counts
+        shifts = np.hstack([(responsibilities * z).sum(axis=0) / counts, np.sqrt(2) * (np.sqrt(variances) - 1)])
         shifts /= np.sqrt(np.linalg.norm(shifts, axis=1, keepdims=True) + 1e-12)
         found = ubm.supervectors(ubm.statistics(energies))[0]
         np.testing.assert_allclose(found, shifts.ravel() / np.linalg.norm(shifts), atol=2e-4)
@@ -40,7 +42,7 @@ def test_statistics_in_blocks_add_up_to_the_whole(robust_model, energies):
 
 def test_a_longer_recording_must_score_higher_but_only_up_to_a_point(energies):
     divisors = [
-        clarity(energies, frames)
+        score_scale(energies, frames)
         for frames in (120, 350, 1000, ADJUSTMENT.longest_frames, 1000 * ADJUSTMENT.longest_frames)
     ]
     assert divisors == sorted(divisors)

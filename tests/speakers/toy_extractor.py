@@ -10,7 +10,7 @@ from qemspeech.audio.frames import cut
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.scoring.extractor import WIDE, Embedding, Extractor, Trained
 from qemspeech.speakers.scoring.normalisation import SpreadNormalisation
-from qemspeech.speakers.scoring.parameters import Calibration, LabelChecks, Parameters
+from qemspeech.speakers.scoring.parameters import Calibration, LabelChecks, ScoringParameters
 from qemspeech.support.arrays import unit
 
 
@@ -26,7 +26,7 @@ class ToyExtractor(Extractor):
     whitening: np.ndarray | None = None
 
     front_end = FrontEnd("toy", loud_spectra)
-    parameters = Parameters(
+    parameters = ScoringParameters(
         normalisation=SpreadNormalisation(least_spread=0.3, clip_share=0, trusted_voices=10**6),
         usual_baseline=0.3,
         calibration=Calibration(set_thresholds=dict.fromkeys([1, 2, 3, 4], 1.5), set_pair_threshold=1.5),
@@ -38,18 +38,18 @@ class ToyExtractor(Extractor):
         pieces = (means - self.centre) @ self.whitening
         return Embedding(unit(pieces.mean(axis=0)), unit(pieces))
 
-    def trained(self, voices, run):
+    def train(self, voices, run):
         segments = [segment.astype(np.float32) for voice in voices for segment in voice.segments]
         variances, axes = np.linalg.eigh(np.cov(np.vstack([each - each.mean(axis=0) for each in segments]).T))
         return Trained(ToyExtractor(self.settings, np.vstack(segments).mean(axis=0), axes / np.sqrt(variances + 0.01)))
 
-    def stored(self):
+    def store(self):
         return {WIDE: [self.centre, self.whitening]}, {}
 
     def array_count(self, band):
         return 2
 
-    def restored(self, fits, arrays, facts):
+    def restore(self, fits, arrays, facts):
         return ToyExtractor(self.settings, *arrays[WIDE])
 
 

@@ -12,9 +12,8 @@ from qemspeech.speakers.enrolment.cautions import warn, warn_of_limits
 from qemspeech.speakers.enrolment.enrolling import held_draft
 from qemspeech.speakers.enrolment.training import Training, speech_of
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
-from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.locking import changing
-from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Speaker, Speech
+from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Speaker, Speech, preset_named
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.speakers.store.names import listed
 from qemspeech.support.files import PathLike
@@ -74,7 +73,7 @@ def add_background(
         for corpus in corpora:
             speech = speech_of(corpus, corpus.items, draft.settings, jobs, errors, channel)
             new = _new_voices(corpus, speech, [*draft.speakers, *voices])
-            voices += [vector_preset.unnamed(draft.settings, clips) for clips in new]
+            voices += [vector_preset.make_unnamed(draft.settings, clips) for clips in new]
         if not (voices or draft.speakers):
             raise CorpusError("\n".join([f"{model} would have no voices. Add some, or delete the file.", *errors]))
         with workers(jobs) as run:

@@ -34,7 +34,7 @@ def warn_of_contents(model: SpeakerModel, speech: Speech, jobs: int | None) -> N
 def warn_of_limits(model: SpeakerModel, changed: Speech) -> None:
     names = set(map(canonical, changed))
     own_fits = [fit for fit in model.fits if canonical(fit.name) in names or model.preset.makes_vectors]
-    for message in model.defect, *model.doubts, model.too_few_speakers(), emptied_warning(own_fits):
+    for message in model.defect, *model.label_warnings, model.too_few_speakers(), emptied_warning(own_fits):
         if message:
             warn(message)
     brief = [each for each in model.speakers if canonical(each.name) in names and each.seconds < ENOUGH_SECONDS]

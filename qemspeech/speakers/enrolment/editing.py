@@ -72,7 +72,7 @@ def remove_speaker(
                 )
                 first += len(each.clips)
             draft = replace(draft, speakers=[*draft.speakers, *rest])
-        updated = _saved(held, draft, jobs) if draft.speakers or draft.background else None
+        updated = _save(held, draft, jobs) if draft.speakers or draft.background else None
         if updated is None:
             held.delete()
         warn_of_remains(held, updated, gone, name if clip is None else None)
@@ -118,13 +118,13 @@ def rename_speaker(
         moved, others = [before.speakers[at] for at in before.indices_of(old)], without(Draft.of(before), old)
         speaker, *rest = [*entries(others, new), *moved]
         for each in rest:
-            speaker = _editable(before, f"merge {old} into {new}").merged(before.settings, speaker, each)
+            speaker = _editable(before, f"merge {old} into {new}").merge(before.settings, speaker, each)
         draft = replace(
             others,
             speakers=[*without(others, new).speakers, replace(speaker, name=new, enrolled=True)],
             fits=[replace(fit, name=new) if fit.name == moved[0].name else fit for fit in before.fits],
         )
-        return _saved(held, draft, jobs)
+        return _save(held, draft, jobs)
 
 
 def entries(draft: Draft, name: str) -> list[Speaker]:
@@ -160,11 +160,11 @@ def _editable(model: SpeakerModel, change: str) -> VectorPreset:
     return preset
 
 
-def _saved(held: HeldModel, draft: Draft, jobs: int | None) -> SpeakerModel:
+def _save(held: HeldModel, draft: Draft, jobs: int | None) -> SpeakerModel:
     with workers(jobs) as run:
         model = assemble(draft, run)
     held.save(model)
-    for message in filter(None, (model.defect, *model.doubts)):
+    for message in filter(None, (model.defect, *model.label_warnings)):
         warnings.warn(message, QemSpeechWarning, stacklevel=3)
     return model
 

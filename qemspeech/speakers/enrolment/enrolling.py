@@ -13,12 +13,10 @@ from qemspeech.speakers.enrolment.cautions import warn, warn_of_contents, warn_o
 from qemspeech.speakers.enrolment.editing import entries, warn_of_remains, without
 from qemspeech.speakers.enrolment.from_turns import LabelledTurns
 from qemspeech.speakers.enrolment.training import Training
-from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.locking import HeldModel, changing
-from qemspeech.speakers.store.model import ClipRecord, Draft, SpeakerModel, Speech
+from qemspeech.speakers.store.model import ClipRecord, Draft, SpeakerModel, Speech, new_settings, preset_named
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.speakers.store.names import new_name, require_not_a_path
-from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.files import PathLike
 from qemspeech.support.parallel import workers
 
@@ -100,8 +98,8 @@ def enroll(
 def held_draft(held: HeldModel, preset: str | None, encoder: PathLike | None) -> Draft:
     """Of the model as it stands, or of a new one."""
     if not Path(held.path).exists():
-        settings = Settings.make(preset or ("robust" if encoder is None else "neural"))
-        return Draft(settings=preset_named(settings.preset).completed(settings, encoder), path=held.path)
+        settings = new_settings(preset or ("robust" if encoder is None else "neural"), encoder)
+        return Draft(settings=settings, path=held.path)
     base = held.load(encoder)
     if preset not in (None, base.settings.preset):
         warn(f"{held.path} is a {base.settings.preset} model, and stays one. For a {preset} one, give a new --model.")

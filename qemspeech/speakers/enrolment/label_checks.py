@@ -118,7 +118,7 @@ def _judge_in(scorer: VectorScorer, band: str, index: int, clips: Mapping[int, A
     def sounds_like(vector: Array, likeness: float, candidates: Array) -> tuple[int | None, bool]:
         cosines = scorer.cosines(band, vector)
         # The voiceprint that holds this speech would hide the speaker that it really is.
-        scores = scorer.normalised(band, cosines, among=np.arange(len(cosines)) != index)
+        scores = scorer.normalise(band, cosines, among=np.arange(len(cosines)) != index)
         scores = np.where(candidates, scores[cohort.speakers], -np.inf)
         best = int(scores.argmax())
         if scores[best] < tuned.resembles or cosines[best] <= tuned.times_nearer * likeness:

@@ -12,7 +12,7 @@ from qemspeech.support.arrays import Array, spread_out
 def speaker_of(extractor: Extractor, name: str, clips: Sequence[tuple[str, Clip]], limit: int) -> Speaker:
     """A speaker who keeps up to about `limit` rows, spread over these labelled clips."""
     pieces = [(piece, index) for index, (_, clip) in enumerate(clips) for piece in extractor.segments(clip.features)]
-    (segments, sources), records = _thinned(pieces, limit), records_of(clips)
+    (segments, sources), records = _thin(pieces, limit), records_of(clips)
     return Speaker(
         name=name,
         clips=records,
@@ -24,7 +24,7 @@ def speaker_of(extractor: Extractor, name: str, clips: Sequence[tuple[str, Clip]
     )
 
 
-def merged(extractor: Extractor, first: Speaker, second: Speaker) -> Speaker:
+def merge(extractor: Extractor, first: Speaker, second: Speaker) -> Speaker:
     """`first` with the clips of `second` that it lacks."""
     known = {clip.fingerprint for clip in first.clips}
     fresh = [at for at, clip in enumerate(second.clips) if clip.fingerprint not in known]
@@ -33,7 +33,7 @@ def merged(extractor: Extractor, first: Speaker, second: Speaker) -> Speaker:
     second = only(extractor, second, fresh)
     moved = [source if source == UNTRACED else source + len(first.clips) for source in second.sources]
     pieces = list(zip(first.segments + second.segments, first.sources + moved, strict=True))
-    segments, sources = _thinned(pieces, extractor.parameters.stored_rows)
+    segments, sources = _thin(pieces, extractor.parameters.stored_rows)
     return Speaker(
         name=first.name,
         clips=first.clips + second.clips,
@@ -64,7 +64,7 @@ def only(extractor: Extractor, speaker: Speaker, indices: Sequence[int]) -> Spea
     )
 
 
-def _thinned(pieces: Sequence[tuple[Array, int]], limit: int) -> tuple[list[Array], list[int]]:
+def _thin(pieces: Sequence[tuple[Array, int]], limit: int) -> tuple[list[Array], list[int]]:
     total = sum(len(piece) for piece, _ in pieces)
     kept = [pieces[at] for at in spread_out(len(pieces), max(1, len(pieces) * limit // total))]
     # A copy lets go of the long recording that a piece is a view of.

@@ -1,21 +1,25 @@
 """Training a model on a corpus."""
 
-from dataclasses import dataclass
+import os
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qemspeech.audio.features.clips import Clip
 from qemspeech.corpus.folders import Corpus, Item, open_corpus
 from qemspeech.corpus.loading import load_items
 from qemspeech.errors import CorpusError, ParameterError
-from qemspeech.speakers.enrolment.building import build, require_enough
+from qemspeech.speakers.enrolment.building import build, require_enough, require_frames
 from qemspeech.speakers.enrolment.cautions import warn, warn_of_contents, warn_of_limits
-from qemspeech.speakers.presets import preset_named
 from qemspeech.speakers.store.locking import changing, require_destination
-from qemspeech.speakers.store.model import Draft, SpeakerModel, Speech
+from qemspeech.speakers.store.model import Draft, SpeakerModel, Speech, new_settings, preset_named
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, read_background
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.files import PathLike
+from qemspeech.support.notes import held_back
 from qemspeech.support.parallel import workers
+
+LITTLE_AUDIO, BYTES_A_SECOND = 500_000, 32_000  # bytes of one speaker's recordings, and of 16 kHz WAV
 
 
 @dataclass(frozen=True)
@@ -70,10 +74,11 @@ def train(
     --------
     >>> qemspeech.train("recordings", model="voices.npz", preset="robust").model.names  # doctest: +SKIP
     """
-    settings = Settings.make(preset, classical=classical, **options)
-    if preset_named(preset).pretrained and (flags := ["classical"] * classical + sorted(options.keys() - {"seed"})):
-        raise ParameterError(f"The {preset} preset fits no mixture, so {flags[0]} has no meaning. Leave it out.")
-    settings = preset_named(preset).completed(settings, encoder)
+    given = sorted(options.keys() - {"seed"})
+    if preset_named(preset).pretrained and (classical or given):
+        flag = "classical" if classical else given[0]
+        raise ParameterError(f"The {preset} preset fits no mixture, so {flag} has no meaning. Leave it out.")
+    settings = new_settings(preset, encoder, classical=classical, **options)
     if "noise" in options and not settings.fit.noisy:
         warn("The noise model has no effect while delta_mu and delta_theta are both 0. Set them too.")
     require_destination(model)
@@ -95,9 +100,27 @@ def training_speech(
 ) -> Speech:
     if not corpus.train:
         raise CorpusError(f"{corpus.root}: nothing to train on. Put recordings in train/<speaker>/.")
+    if preset_named(settings.preset).pretrained:
+        _require_enough_before_encoding(corpus, settings, jobs, channel)
     speech = speech_of(corpus, corpus.train, settings, jobs, errors, channel)
     require_enough(settings, speech, errors)
     return speech
+
+
+def _require_enough_before_encoding(corpus: Corpus, settings: Settings, jobs: int | None, channel: int | None) -> None:
+    """Finding speech is far quicker than encoding it, so that is done first for the speakers with little audio."""
+    sizes, errors = Counter[str](), list[str]()
+    for item in corpus.train:
+        if item.span:
+            sizes[item.speaker] += round((item.span[1] - item.span[0]) * BYTES_A_SECOND)
+        elif os.path.isfile(item.path):  # noqa: PTH113 (never raises)
+            sizes[item.speaker] += item.path.stat().st_size
+    items = [item for item in corpus.train if sizes[item.speaker] < LITTLE_AUDIO]
+    frames, unstored = {item.speaker: 0 for item in items}, replace(corpus, cache=None, from_voxforge=False)
+    with held_back():  # the reading proper warns of the same things
+        for item, count in load_items(unstored, items, "robust", jobs, errors, lambda clip: clip.frames, channel):
+            frames[item.speaker] += count
+    require_frames(settings, frames, errors)
 
 
 def speech_of(

@@ -33,14 +33,14 @@ class VectorPreset(Preset):
         limit = extractor.parameters.stored_rows
         return [stored_speech.speaker_of(extractor, name, clips, limit) for name, clips in speech.items()], []
 
-    def unnamed(self, settings: Settings, clips: Sequence[tuple[str, Clip]]) -> Speaker:
+    def make_unnamed(self, settings: Settings, clips: Sequence[tuple[str, Clip]]) -> Speaker:
         """A background voice, which keeps neither its own name nor its clips'."""
         extractor, name = self.extractor(settings), f"voice {min(clip.fingerprint for _, clip in clips)[:12]}"
         unlabelled = [("", clip) for _, clip in clips]
         return stored_speech.speaker_of(extractor, name, unlabelled, extractor.parameters.stored_rows_of_unnamed)
 
-    def merged(self, settings: Settings, first: Speaker, second: Speaker) -> Speaker:
-        return stored_speech.merged(self.extractor(settings), first, second)
+    def merge(self, settings: Settings, first: Speaker, second: Speaker) -> Speaker:
+        return stored_speech.merge(self.extractor(settings), first, second)
 
     def only(self, settings: Settings, speaker: Speaker, indices: Sequence[int]) -> Speaker:
         if any(not clip.frames for index, clip in enumerate(speaker.clips) if index not in indices):
@@ -57,15 +57,15 @@ class VectorPreset(Preset):
         people: dict[str, Speaker] = {}
         for speaker in draft.speakers:
             name = canonical(speaker.name)
-            people[name] = self.merged(draft.settings, people[name], speaker) if name in people else speaker
+            people[name] = self.merge(draft.settings, people[name], speaker) if name in people else speaker
         # Someone who is enrolled from a background voice's own recording is no longer unnamed.
         named = {clip.fingerprint for speaker in people.values() for clip in speaker.clips}
         background = [voice for voice in draft.background if named.isdisjoint(c.fingerprint for c in voice.clips)]
         draft = replace(draft, speakers=list(people.values()), background=background)
         return voiceprints.build(self.extractor(draft.settings), draft, run)
 
-    def stored(self, scorer: VectorScorer) -> tuple[list[Array], Any]:
-        return scorer.stored()
+    def store(self, scorer: VectorScorer) -> tuple[list[Array], Any]:
+        return scorer.store()
 
     def restore(self, draft: Draft, arrays: list[Array], facts: Any) -> Scorer:
-        return VectorScorer.restored(self.extractor(draft.settings), draft, arrays, facts)
+        return VectorScorer.restore(self.extractor(draft.settings), draft, arrays, facts)

@@ -8,14 +8,14 @@ import numpy as np
 
 from qemspeech.speakers.enrolment import label_checks
 from qemspeech.speakers.enrolment.label_checks import Suspect
-from qemspeech.speakers.scoring.calibration import calibrated
+from qemspeech.speakers.scoring.calibration import calibrate
 from qemspeech.speakers.scoring.cohort import Cohort
-from qemspeech.speakers.scoring.extractor import Extractor, Trained, Voice, Voiceprint
+from qemspeech.speakers.scoring.extractor import Extractor, StoredVoice, Trained, Voiceprint
 from qemspeech.speakers.scoring.scorer import Gallery, VectorScorer
 from qemspeech.speakers.store.model import Draft, Speaker, SpeakerModel
 from qemspeech.support.parallel import Mapper
 
-Train: TypeAlias = Callable[[Sequence[Voice], Mapper], Trained]
+Train: TypeAlias = Callable[[Sequence[StoredVoice], Mapper], Trained]
 
 
 @runtime_checkable
@@ -25,7 +25,7 @@ class Extensible(Protocol):
     def has_room_for(self, voices: int) -> bool:
         """Whether it can serve so many in all."""
 
-    def extended(self, voices: Sequence[Voice], new: Container[int], run: Mapper) -> Trained:
+    def extend(self, voices: Sequence[StoredVoice], new: Container[int], run: Mapper) -> Trained:
         """It has already learnt from all the voices but the `new` ones."""
 
 
@@ -40,23 +40,25 @@ def build(untrained: Extractor, draft: Draft, run: Mapper) -> SpeakerModel:
     """The calibrated model, with what the label checks found."""
     kept = None
     if draft.base and isinstance(earlier := draft.base.scorer, VectorScorer) and _is_settled(earlier, draft):
-        kept = _Kept(earlier, _unchanged([*draft.speakers, *draft.background], draft.base.voices, draft.base_contents))
+        kept = _Kept(
+            earlier, _find_unchanged([*draft.speakers, *draft.background], draft.base.voices, draft.base_contents)
+        )
     changed = {at: _set_aside(each, []) for at, each in enumerate(draft.speakers) if not (kept and at in kept.indices)}
     speakers = [changed.get(index, speaker) for index, speaker in enumerate(draft.speakers)]
 
-    scorer = _uncalibrated(_training(untrained, draft, speakers), speakers, draft.background, kept, run)
+    scorer = _uncalibrated_scorer(_choose_training(untrained, draft, speakers), speakers, draft.background, kept, run)
     suspects = label_checks.suspect_clips(scorer, changed, run)
     if misplaced := [each for each in suspects if each.misplaced]:
         hit = {each.speaker for each in misplaced}
         speakers = [_set_aside(each, misplaced, at) if at in hit else each for at, each in enumerate(speakers)]
         others = {index: index for index in range(scorer.cohort.voice_count) if index not in hit}
         kept = _Kept(scorer, others) if _is_settled(scorer, draft) else None
-        scorer = _uncalibrated(untrained.trained, speakers, draft.background, kept, run)
+        scorer = _uncalibrated_scorer(untrained.train, speakers, draft.background, kept, run)
         # A speaker's good clips may have seemed odd only beside the misplaced one.
         again = label_checks.suspect_clips(scorer, {at: speakers[at] for at in {s.speaker for s in suspects}}, run)
         suspects = misplaced + [each._replace(misplaced=False) for each in again]
 
-    scorer, threshold = calibrated(scorer, _voices([*speakers, *draft.background]), run)
+    scorer, threshold = calibrate(scorer, _voices([*speakers, *draft.background]), run)
     return SpeakerModel(
         settings=draft.settings,
         speakers=speakers,
@@ -74,19 +76,21 @@ def _is_settled(scorer: VectorScorer, draft: Draft) -> bool:
     return scorer.extractor.is_current and voices >= scorer.extractor.parameters.settled_voices
 
 
-def _training(untrained: Extractor, draft: Draft, speakers: Sequence[Speaker]) -> Train:
+def _choose_training(untrained: Extractor, draft: Draft, speakers: Sequence[Speaker]) -> Train:
     """The earlier extractor is extended only if voices were just added, so that removed speech leaves no trace."""
     if draft.base and isinstance(earlier := draft.base.scorer, VectorScorer):
         everyone, extractor = [*speakers, *draft.background], earlier.extractor
         if isinstance(extractor, Extensible) and extractor.has_room_for(len(everyone)):
-            known = _unchanged(everyone, draft.base.voices, draft.base_contents)
+            known = _find_unchanged(everyone, draft.base.voices, draft.base_contents)
             new = set(range(len(everyone))) - known.keys()
             if new and len(set(known.values())) == len(draft.base.voices):
-                return lambda voices, run: extractor.extended(voices, new, run)
-    return untrained.trained
+                return lambda voices, run: extractor.extend(voices, new, run)
+    return untrained.train
 
 
-def _unchanged(voices: Sequence[Speaker], before: Sequence[Speaker], contents: Sequence[Hashable]) -> dict[int, int]:
+def _find_unchanged(
+    voices: Sequence[Speaker], before: Sequence[Speaker], contents: Sequence[Hashable]
+) -> dict[int, int]:
     """The earlier index of each voice with the same content: under its own name, or else under one that is gone."""
     names = {voice.name for voice in voices}
     owners = (voice.name if voice.name in names else None for voice in before)
@@ -96,11 +100,11 @@ def _unchanged(voices: Sequence[Speaker], before: Sequence[Speaker], contents: S
     return {index: old for index, old in enumerate(found) if old is not None}
 
 
-def _voices(speakers: Sequence[Speaker]) -> list[Voice]:
-    return [Voice(speaker.name, speaker.segments_in_use) for speaker in speakers]
+def _voices(speakers: Sequence[Speaker]) -> list[StoredVoice]:
+    return [StoredVoice(speaker.name, speaker.segments_in_use) for speaker in speakers]
 
 
-def _uncalibrated(
+def _uncalibrated_scorer(
     train: Train, speakers: Sequence[Speaker], background: Sequence[Speaker], kept: _Kept | None, run: Mapper
 ) -> VectorScorer:
     everyone = [*speakers, *background]

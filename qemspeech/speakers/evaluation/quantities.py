@@ -35,7 +35,7 @@ def measure(settings: Settings, fits: Sequence[Fit]) -> dict[str, dict[str, floa
 
 def eigenvalues_of(settings: Settings, fit: Fit) -> Array:
     """Those of each component's covariance, (k, d)."""
-    return settings.covariance_type().eigenvalues(_expanded(settings, fit))
+    return settings.covariance_type().eigenvalues(_expand(settings, fit))
 
 
 def of_spectra(eigenvalues: Array) -> dict[str, Array]:
@@ -49,14 +49,14 @@ def of_spectra(eigenvalues: Array) -> dict[str, Array]:
     }
 
 
-def _expanded(settings: Settings, fit: Fit) -> Array:
+def _expand(settings: Settings, fit: Fit) -> Array:
     components = fit.mixture.components
     return settings.covariance_type().expand(components["covariances"], *components["means"].shape)
 
 
 def _of_covariances(settings: Settings, fit: Fit) -> dict[str, Array]:
     # A diagonal matrix of norm 1 has one entry of at most 1 in each row, so its μ is 1.
-    mus = [mu(each) if each.ndim == 2 else 1.0 for each in _expanded(settings, fit)]
+    mus = [mu(each) if each.ndim == 2 else 1.0 for each in _expand(settings, fit)]
     return of_spectra(eigenvalues_of(settings, fit)) | {"mu_sigma": np.array(mus)}
 
 

@@ -1,20 +1,16 @@
-"""The registry of presets: the only way from the rest of the package to one of them."""
+"""The registry of presets. It imports none of them, so that `--help` and the model file can read it."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from importlib import import_module
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from qemspeech.speakers.store.model import Preset
+class Registration(NamedTuple):
+    module: str  # which has the `PRESET`
+    format_version: int  # of its model files. Releases that read only earlier ones then ask for an upgrade
+    for_enrolling: bool = True  # whether `enroll` and `background` offer it for a new model
 
-# The module whose `PRESET` each name stands for. Only the one in use is imported, which a quick command would notice.
+
 REGISTRY = {
-    "paper": "qemspeech.speakers.presets.paper.preset",
-    "robust": "qemspeech.speakers.presets.robust.preset",
-    "neural": "qemspeech.speakers.presets.neural.preset",
+    "paper": Registration("qemspeech.speakers.presets.paper.preset", 3, for_enrolling=False),
+    "robust": Registration("qemspeech.speakers.presets.robust.preset", 3),
+    "neural": Registration("qemspeech.speakers.presets.neural.preset", 4),
 }
-
-
-def preset_named(name: str) -> Preset:
-    return import_module(REGISTRY[name]).PRESET

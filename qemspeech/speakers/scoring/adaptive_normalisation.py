@@ -22,9 +22,7 @@ class AdaptiveNormalisation:
     prior_voices: float = 1.0  # that the baseline is worth
     nearest_above_mean: float = 0.1  # where there are too few others to be the nearest
 
-    def fitted_baselines(
-        self, baselines: Array, cosines: Array, members: Array, impostors: Array, voices: int
-    ) -> Array:
+    def fit_baselines(self, baselines: Array, cosines: Array, members: Array, impostors: Array, voices: int) -> Array:
         return baselines
 
     def scores(self, cosines: Array, members: Array, baselines: Array, same_as: Array | None = None) -> Array:

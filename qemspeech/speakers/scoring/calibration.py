@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from qemspeech.speakers.scoring.extractor import WIDE, Qualities, Voice
+from qemspeech.speakers.scoring.extractor import WIDE, Qualities, StoredVoice
 from qemspeech.speakers.scoring.float16 import shared_products
 from qemspeech.speakers.scoring.normalisation import CohortStatistics
 from qemspeech.speakers.scoring.parameters import Calibration
@@ -19,11 +19,11 @@ from qemspeech.support.parallel import Mapper
 class MakesLookAlikes(Protocol):
     """An extractor that can make up strangers who share a speaker's microphone and manner."""
 
-    def look_alikes(self, voice: Voice, band: str) -> tuple[Array, Array]:
+    def look_alikes(self, voice: StoredVoice, band: str) -> tuple[Array, Array]:
         """A voiceprint from some of the voice's speech, and the vectors of look-alikes who say the rest."""
 
 
-def calibrated(scorer: VectorScorer, voices: Sequence[Voice], run: Mapper) -> tuple[VectorScorer, float]:
+def calibrate(scorer: VectorScorer, voices: Sequence[StoredVoice], run: Mapper) -> tuple[VectorScorer, float]:
     """The scorer with its baselines, gains and pair threshold, and the threshold for naming."""
     extractor, cohort, normalisation = scorer.extractor, scorer.cohort, scorer.normalisation
     tuned, people = extractor.parameters.calibration, np.flatnonzero(cohort.members[cohort.voices])
@@ -36,18 +36,18 @@ def calibrated(scorer: VectorScorer, voices: Sequence[Voice], run: Mapper) -> tu
     for band, trials in extractor.impostor_trials(voices, owners, run).items():
         voiceprints, impostors = scorer.galleries[band].voiceprints, cohort.people != trials.owners[:, None]
         cosines, members = shared_products(trials.vectors, voiceprints, run), impostors & cohort.members
-        baselines = normalisation.fitted_baselines(
+        baselines = normalisation.fit_baselines(
             scorer.galleries[band].baselines, cosines, members, impostors, len(people)
         )
         scores = normalisation.scores(cosines, members, baselines)[:, cohort.voices]
-        scores = extractor.adjusted(scores, trials.qualities, scorer.pitches)
+        scores = extractor.adjust(scores, trials.qualities, scorer.pitches)
         scores[~impostors[:, cohort.voices]] = -np.inf
-        thresholds[band] = min(margin * _threshold(scores, cohort.speaker_count, tuned), tuned.most_threshold)
+        thresholds[band] = min(margin * impostor_threshold(scores, cohort.speaker_count, tuned), tuned.most_threshold)
 
         across = normalisation.statistics(cosines, members, baselines)
         down = CohortStatistics(*(each[:, None] for each in across))
         pairs = normalisation.pair_score(trials.vectors @ trials.vectors.T, across, down)
-        pairs = extractor.adjusted_pair(pairs, trials.qualities, Qualities(*map(np.transpose, trials.qualities)))
+        pairs = extractor.adjust_pair(pairs, trials.qualities, Qualities(*map(np.transpose, trials.qualities)))
         of_two_people = pairs[trials.owners != trials.owners[:, None]]
         exceeded = _exceeded_by(tuned.pass_as_the_same, of_two_people)
         pair_thresholds[band] = max(tuned.pair_margin * exceeded, tuned.least_pair_threshold)
@@ -57,7 +57,7 @@ def calibrated(scorer: VectorScorer, voices: Sequence[Voice], run: Mapper) -> tu
     return scorer, max(thresholds[WIDE], _look_alike_bound(scorer, voices))
 
 
-def _look_alike_bound(scorer: VectorScorer, voices: Sequence[Voice]) -> float:
+def _look_alike_bound(scorer: VectorScorer, voices: Sequence[StoredVoice]) -> float:
     """A background of other kinds of people or microphones can't show how high a lone speaker's own kind score."""
     extractor, cohort = scorer.extractor, scorer.cohort
     if not isinstance(extractor, MakesLookAlikes) or set(cohort.same_as[cohort.speakers].tolist()) != {0}:
@@ -66,11 +66,11 @@ def _look_alike_bound(scorer: VectorScorer, voices: Sequence[Voice]) -> float:
     voiceprint, vectors = extractor.look_alikes(voices[0], band)
     cosines = scorer.cosines(band, vectors)
     cosines[:, 0] = vectors @ voiceprint  # the stored one has heard their very words
-    score = scorer.galleries[band].gain * scorer.normalised(band, cosines)[:, 0].mean()
+    score = scorer.galleries[band].gain * scorer.normalise(band, cosines)[:, 0].mean()
     return float(score) + extractor.parameters.calibration.above_look_alikes
 
 
-def _threshold(scores: Array, speakers: int, tuned: Calibration) -> float:
+def impostor_threshold(scores: Array, speakers: int, tuned: Calibration) -> float:
     """From impostors' `scores` (trials, voices), which are −∞ for a trial's own voice."""
     pooled = _exceeded_by(tuned.pass_as_one_speaker, scores[np.isfinite(scores)])
     own, usual = _upper_spread(scores[:, :speakers]), _upper_spread(scores)

@@ -1,25 +1,24 @@
-"""The Extractor protocol: all that scoring, the label checks and diarization know of how voice vectors are made."""
+"""The Extractor protocol: all that scoring and the label checks know of how voice vectors are made."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from qemspeech.audio.features.clips import FrontEnd
-from qemspeech.speakers.scoring.parameters import Parameters
+from qemspeech.speakers.scoring.parameters import ScoringParameters
 from qemspeech.speakers.store.model import DataMeasures, Fit
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.arrays import Array, unit
 from qemspeech.support.parallel import Mapper
 
 WIDE, TELEPHONE = "wide", "telephone"  # bands: all frequencies, and those that 8 kHz audio has too
-Span: TypeAlias = tuple[int, int]  # the first and the end row of a stretch of speech
 
 
-class Voice(NamedTuple):
+class StoredVoice(NamedTuple):
     """Someone's stored speech, under a name that seeds any random draws for it."""
 
     name: str
@@ -27,9 +26,12 @@ class Voice(NamedTuple):
 
 
 class Qualities(NamedTuple):
-    """What a score may be adjusted for. Each is a number, or a column with a row for each trial."""
+    """What a score may be adjusted for. Each is a number, or a column with a row for each trial.
 
-    clarity: Any = 1.0
+    `scale` is how large its duration and its noise make a recording's scores, against a usual one's.
+    """
+
+    scale: Any = 1.0
     pitch: Any = 0.0
 
 
@@ -68,17 +70,6 @@ class Trials(NamedTuple):
     qualities: Qualities = Qualities()
 
 
-class Windows(NamedTuple):
-    """Some speech in short blocks: the rows at which they meet, the vector of a window round each, and how surely
-    each is speech. `speech` gives the features of some stretches, as the front end would for them alone.
-    """
-
-    edges: Array
-    vectors: Array
-    speech_confidence: Array
-    speech: Callable[[Sequence[Span]], Array]
-
-
 @dataclass(frozen=True)
 class Extractor(Protocol):
     """Makes voice vectors. A subclass must give `front_end`, `parameters` and `embed`; the rest have defaults."""
@@ -89,7 +80,7 @@ class Extractor(Protocol):
     def front_end(self) -> FrontEnd: ...
 
     @property
-    def parameters(self) -> Parameters: ...
+    def parameters(self) -> ScoringParameters: ...
 
     def embed(self, speech: Array, band: str) -> Embedding:
         """Of features from the front end, or of stored segments joined."""
@@ -118,19 +109,19 @@ class Extractor(Protocol):
     def measures(self, segments: Sequence[Array]) -> DataMeasures | None:
         return DataMeasures.of(np.vstack(segments, dtype=np.float32))
 
-    def trained(self, voices: Sequence[Voice], run: Mapper) -> Trained:
+    def train(self, voices: Sequence[StoredVoice], run: Mapper) -> Trained:
         """This extractor, fitted to the model's voices if it learns from them."""
         return Trained(self)
 
-    def enrol(self, voices: Sequence[Voice], chosen: Sequence[int], run: Mapper) -> list[Voiceprint]:
+    def enrol(self, voices: Sequence[StoredVoice], chosen: Sequence[int], run: Mapper) -> list[Voiceprint]:
         """The voiceprints of the `chosen` voices."""
 
-        def mean(voice: Voice, band: str) -> Array:
+        def mean(voice: StoredVoice, band: str) -> Array:
             return unit(np.sum([self.embed(segment, band).vector for segment in voice.segments], axis=0))
 
         return [Voiceprint({band: mean(voices[index], band) for band in self.bands}) for index in chosen]
 
-    def impostor_trials(self, voices: Sequence[Voice], owners: Array, run: Mapper) -> dict[str, Trials]:
+    def impostor_trials(self, voices: Sequence[StoredVoice], owners: Array, run: Mapper) -> dict[str, Trials]:
         """For each band, one or more trials for each entry of `owners`, which are indices of voices."""
         own = (voices[owner].segments for owner in owners)
         chosen = [segments[turn % len(segments)] for turn, segments in enumerate(own)]
@@ -140,23 +131,16 @@ class Extractor(Protocol):
         """For normalisation, before any impostor trial: a number for the voiceprint of each of these `pitches`."""
         return np.full(len(pitches), self.parameters.usual_baseline, np.float32)
 
-    def adjusted(self, scores: Array, qualities: Qualities, pitches: Array) -> Array:
+    def adjust(self, scores: Array, qualities: Qualities, pitches: Array) -> Array:
         """The normalised scores of a recording or of trials against voices with these pitches, made comparable."""
         return scores
 
-    def adjusted_pair(self, score: Array, first: Qualities, second: Qualities) -> Array:
+    def adjust_pair(self, score: Array, first: Qualities, second: Qualities) -> Array:
         return score
 
-    def exported(self, speech: Array, vectors: Mapping[str, Array]) -> Array:
+    def export(self, speech: Array, vectors: Mapping[str, Array]) -> Array:
         """What `embed` gives for a recording with these features, and these vectors by band."""
         return unit(vectors[WIDE if WIDE in vectors else TELEPHONE].astype(np.float32))
-
-    def locate_speech(self, samples: Array, run: Mapper) -> tuple[Array, Array]:
-        """A row for each frame of speech, to make `windows` of; and the number of each frame in the recording."""
-        raise NotImplementedError("This extractor makes no timelines.")
-
-    def windows(self, rows: Array, band: str) -> Windows:
-        raise NotImplementedError("This extractor makes no timelines.")
 
     @property
     def fits(self) -> list[Fit]:
@@ -167,12 +151,12 @@ class Extractor(Protocol):
         """False if it is from an earlier format, so that its voiceprints can't stand beside new ones."""
         return True
 
-    def stored(self) -> tuple[dict[str, list[Array]], dict[str, Any]]:
+    def store(self) -> tuple[dict[str, list[Array]], dict[str, Any]]:
         """What training gave it beside its `fits`: so many arrays a band as `array_count` says, and JSON values."""
         return {}, {}
 
     def array_count(self, band: str) -> int:
         return 0
 
-    def restored(self, fits: Sequence[Fit], arrays: Mapping[str, Sequence[Array]], facts: Any) -> Extractor:
+    def restore(self, fits: Sequence[Fit], arrays: Mapping[str, Sequence[Array]], facts: Any) -> Extractor:
         return self

@@ -21,9 +21,7 @@ class Normalisation(Protocol):
     `baselines` has a number for each voiceprint, which says how impostors usually score against it.
     """
 
-    def fitted_baselines(
-        self, baselines: Array, cosines: Array, members: Array, impostors: Array, voices: int
-    ) -> Array:
+    def fit_baselines(self, baselines: Array, cosines: Array, members: Array, impostors: Array, voices: int) -> Array:
         """From trials of so many `voices`. `impostors` (trials, voiceprints) is false where a trial meets its owner."""
 
     def scores(self, cosines: Array, members: Array, baselines: Array, same_as: Array | None = None) -> Array:
@@ -51,9 +49,7 @@ class SpreadNormalisation:
     trusted_voices: int = 10  # with so many, a voiceprint's own spread counts for half
     outlying: float = 4.5  # median absolute deviations: three standard ones
 
-    def fitted_baselines(
-        self, baselines: Array, cosines: Array, members: Array, impostors: Array, voices: int
-    ) -> Array:
+    def fit_baselines(self, baselines: Array, cosines: Array, members: Array, impostors: Array, voices: int) -> Array:
         above, spread = _against_the_others(cosines, members)
         own = np.sqrt((np.square(above) * impostors).sum(axis=0) / impostors.sum(axis=0))
         trust, typical = voices / (voices + self.trusted_voices), float(np.median(spread[impostors]))

@@ -94,7 +94,7 @@ class Grouping:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters:
+class ScoringParameters:
     normalisation: Normalisation
     calibration: Calibration
     usual_baseline: float = 0.0  # of a voiceprint that has met no impostor

@@ -68,10 +68,10 @@ class VectorScorer:
         scores = np.zeros(len(bands))
         for band in (each for each in reversed(extractor.bands) if each in bands):
             embedding = extractor.embed(clip.features, band)
-            own = self.normalised(band, self.cosines(band, embedding.vector), same_as=self.cohort.same_as[speakers])
-            own = extractor.adjusted(own, embedding.qualities, self.pitches[speakers])
+            own = self.normalise(band, self.cosines(band, embedding.vector), same_as=self.cohort.same_as[speakers])
+            own = extractor.adjust(own, embedding.qualities, self.pitches[speakers])
             scores[bands == band] = (self.galleries[band].gain * own)[bands == band]
-        return self._noticed(embedding, scores)
+        return self._notice(embedding, scores)
 
     @property
     def front_end(self) -> FrontEnd:
@@ -79,12 +79,12 @@ class VectorScorer:
 
     def notice(self, clip: Clip) -> Scored:
         """`score` without the scores."""
-        return self._noticed(self.extractor.embed(clip.features, self.extractor.band_for(clip.narrowband)), np.zeros(0))
+        return self._notice(self.extractor.embed(clip.features, self.extractor.band_for(clip.narrowband)), np.zeros(0))
 
     def cosines(self, band: str, vectors: Array) -> Array:
         return products(vectors, self.galleries[band].voiceprints)
 
-    def normalised(self, band: str, cosines: Array, among: Array | bool = True, same_as: Array | None = None) -> Array:
+    def normalise(self, band: str, cosines: Array, among: Array | bool = True, same_as: Array | None = None) -> Array:
         """Against the members of the cohort that are `among` these."""
         return self.normalisation.scores(cosines, self.cohort.members & among, self.galleries[band].baselines, same_as)
 
@@ -95,23 +95,23 @@ class VectorScorer:
             cosines, vectors[band] = self.cosines(band, embedding.vector), embedding.vector.astype(np.float16)
             found = self.normalisation.statistics(cosines, self.cohort.members, self.galleries[band].baselines)
             statistics[band] = CohortStatistics(*np.array(found, float))
-        confidence, noticed = embedding.speech_confidence, self._noticed(embedding, np.zeros(0))
+        confidence, noticed = embedding.speech_confidence, self._notice(embedding, np.zeros(0))
         return PairSide(vectors, statistics, embedding.qualities, confidence, noticed, clip.fingerprint)
 
     def pair_score(self, first: PairSide, second: PairSide) -> float:
         band = next(each for each in self.extractor.bands if each in first.vectors and each in second.vectors)
         cosine = first.vectors[band].astype(np.float32) @ second.vectors[band].astype(np.float32)
         score = self.normalisation.pair_score(cosine, first.statistics[band], second.statistics[band])
-        score = self.extractor.adjusted_pair(score, first.qualities, second.qualities)
+        score = self.extractor.adjust_pair(score, first.qualities, second.qualities)
         return float(score * self.galleries[band].pair_gain * min(first.confidence, second.confidence))
 
-    def _noticed(self, embedding: Embedding, scores: Array) -> Scored:
+    def _notice(self, embedding: Embedding, scores: Array) -> Scored:
         """What isn't speech scores near 0, and so gets no name."""
         several = holds_several(embedding.pieces, self.extractor.parameters.several_speakers)
         return Scored(scores * embedding.speech_confidence, embedding.speech_confidence > 0.5, several)
 
-    def stored(self) -> tuple[list[Array], Any]:
-        own, facts = self.extractor.stored()
+    def store(self) -> tuple[list[Array], Any]:
+        own, facts = self.extractor.store()
         bands = ([*own.get(band, ()), each.voiceprints, each.baselines] for band, each in self.galleries.items())
         return [array for band in bands for array in band], facts | {
             "gains": [[each.gain, each.pair_gain] for each in self.galleries.values()],
@@ -123,14 +123,14 @@ class VectorScorer:
         }
 
     @classmethod
-    def restored(cls, untrained: Extractor, draft: Draft, arrays: list[Array], facts: Any) -> VectorScorer:
+    def restore(cls, untrained: Extractor, draft: Draft, arrays: list[Array], facts: Any) -> VectorScorer:
         own, galleries = {}, {}
         for band, gains in zip(untrained.bands, facts["gains"], strict=True):
             count = untrained.array_count(band)
             own[band], (voiceprints, baselines, *arrays) = arrays[:count], arrays[count:]
             galleries[band] = Gallery(voiceprints, baselines, *gains)
         return cls(
-            extractor=untrained.restored(draft.fits, own, facts),
+            extractor=untrained.restore(draft.fits, own, facts),
             galleries=galleries,
             cohort=Cohort(len(draft.speakers), np.array(facts["same_as"]), facts["originals"]),
             narrowband=np.array([speaker.narrowband for speaker in draft.speakers], bool),

@@ -14,7 +14,7 @@ def holds_several(vectors: Array, tuned: SeveralSpeakers) -> bool:
     count = len(vectors)
     if count < 2 * tuned.fewest_pieces:
         return False
-    cosines, order = _ordered(vectors)
+    cosines, order = _order(vectors)
     sizes = {max(tuned.fewest_pieces, count // 4), max(tuned.fewest_pieces + 1, count // 8)}
     return any(
         _closeness(cosines, order[:size], order[-size:], tuned.alike) < tuned.apart
@@ -27,14 +27,14 @@ def two_groups(vectors: Array, tuned: SeveralSpeakers) -> tuple[Array, Array] | 
     """The indices of the two groups into which all the vectors fall, the smaller or later first; or None."""
     if len(vectors) < 2 * tuned.fewest_pieces:
         return None
-    cosines, order = _ordered(vectors)
+    cosines, order = _order(vectors)
     splits = [(order[:at], order[at:]) for at in range(tuned.fewest_pieces, len(order) - tuned.fewest_pieces + 1)]
     best = min(splits, key=lambda groups: _closeness(cosines, groups[0], groups[1], tuned.alike))
     first, second = sorted(best, key=lambda group: (len(group), -group.min()))
     return (first, second) if _closeness(cosines, *best, tuned.alike) < tuned.apart else None
 
 
-def _ordered(vectors: Array) -> tuple[Array, Array]:
+def _order(vectors: Array) -> tuple[Array, Array]:
     """The cosines between different vectors, and the vectors' order along the direction in which they differ most."""
     cosines = vectors @ vectors.T
     np.fill_diagonal(cosines, 0)

@@ -70,7 +70,7 @@ class SharedClips(NamedTuple):
 Finding: TypeAlias = OddClips | SameVoice | SharedClips
 
 
-def described(findings: Sequence[Finding], model: PathLike | None) -> list[str]:
+def describe(findings: Sequence[Finding], model: PathLike | None) -> list[str]:
     messages = [printable(finding.describe(model)) for finding in findings[:MOST_REPORTED]]
     if (more := len(findings) - MOST_REPORTED) > 0:
         messages.append(f"{more} more clips or speakers are in doubt. Mend these, and they will be named.")

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -14,11 +15,11 @@ import numpy as np
 from qemspeech.audio.features.clips import FRONT_ENDS, Clip, FrontEnd
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.errors import ModelError, ParameterError
-from qemspeech.mixture.options import FitOptions
+from qemspeech.mixture.options import FitOptions, require_choice
 from qemspeech.mixture.state import Mixture
 from qemspeech.quantum.measures import MatrixMeasures
-from qemspeech.speakers.presets import preset_named
-from qemspeech.speakers.store.findings import Finding, described
+from qemspeech.speakers.presets import REGISTRY
+from qemspeech.speakers.store.findings import Finding, describe
 from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.advice import remedy
@@ -187,9 +188,9 @@ class SpeakerModel:
         return getattr(self.scorer, "front_end", None) or self.preset.front_end(self.settings)
 
     @property
-    def doubts(self) -> list[str]:
+    def label_warnings(self) -> list[str]:
         """The findings as warnings."""
-        return described(self.findings, self.path)
+        return describe(self.findings, self.path)
 
     @cached_property
     def people(self) -> dict[str, list[int]]:
@@ -300,13 +301,12 @@ class Preset(Protocol):
     """One way of modelling voices. Most are a `VectorPreset`, which needs only an Extractor."""
 
     fit_options: FitOptions
-    other_front_ends: Sequence[str] = ()  # that `features` may name, beside the preset's own
     frames_per_component: int = 0  # that a speaker needs
     makes_vectors: bool = False  # and so takes a background, and can change a speaker's clips without their audio
     needs_tidying: bool = False  # its front end is upset by digital silence and a DC offset
     pretrained: bool = False  # it knows voices in general, and so needs no background
 
-    def completed(self, settings: Settings, encoder: PathLike | None) -> Settings:
+    def complete_settings(self, settings: Settings, encoder: PathLike | None) -> Settings:
         """The settings of a new model, with its encoder if the preset has one."""
         if encoder is not None:
             raise ParameterError(f"The {settings.preset} preset has no encoder: --encoder is for --preset neural.")
@@ -329,13 +329,25 @@ class Preset(Protocol):
     def assemble(self, draft: Draft, run: Mapper) -> SpeakerModel:
         """The calibrated model."""
 
-    def stored(self, scorer: Any) -> tuple[list[Array], Any]:
+    def store(self, scorer: Any) -> tuple[list[Array], Any]:
         """The arrays and the JSON value that the model file must hold, beyond the fits, to make the scorer again."""
         return [], {}
 
     def restore(self, draft: Draft, arrays: list[Array], facts: Any) -> Scorer:
-        """The scorer that was `stored` as these. Format 1 has None for `facts`."""
+        """The scorer that was stored as these. Format 1 has None for `facts`."""
 
     def from_format_1(self, speaker: Speaker) -> Speaker:
         """The speaker as today's format keeps them."""
         return speaker
+
+
+def preset_named(name: str) -> Preset:
+    """Only the one in use is imported, which a quick command would notice."""
+    require_choice("preset", name, REGISTRY)
+    return import_module(REGISTRY[name].module).PRESET
+
+
+def new_settings(name: str, encoder: PathLike | None, **options: Any) -> Settings:
+    """For a new model of the preset with this name."""
+    preset = preset_named(name)
+    return preset.complete_settings(Settings.make(name, preset.fit_options, **options), encoder)

@@ -6,7 +6,7 @@ import os
 import stat
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.npyio import NpzFile
 
-from qemspeech.errors import ModelError
+from qemspeech.errors import ModelError, ParameterError
 from qemspeech.mixture.state import Mixture
-from qemspeech.speakers.presets import preset_named
-from qemspeech.speakers.store.model import ClipRecord, DataMeasures, Draft, Fit, Speaker, SpeakerModel
+from qemspeech.speakers.presets import REGISTRY
+from qemspeech.speakers.store.model import ClipRecord, DataMeasures, Draft, Fit, Speaker, SpeakerModel, preset_named
 from qemspeech.speakers.store.self_check import defect_of
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.advice import remedy
@@ -26,7 +26,8 @@ from qemspeech.support.files import PathLike, atomic_write
 from qemspeech.support.npz import append_joined
 from qemspeech.version import __version__
 
-FORMAT, FORMAT_VERSION = "qemspeech-model", 4
+FORMAT = "qemspeech-model"
+TRIMMED_VERSION = 4  # the first format with `trim` among its settings
 DEFAULT_MODEL = "results/model.npz"
 _SPEAKER_FIELDS = ("name", "frames", "narrowband", "enrolled")
 _FIT_FIELDS = ("name", "frames", "converged", "starts_converged", "drift")
@@ -47,16 +48,16 @@ def save_model(model: SpeakerModel, path: PathLike) -> None:
         "history": [fit.history for fit in model.fits],
         "segments": [segment for voice in voices for segment in voice.segments],
     }
-    arrays, facts = model.preset.stored(model.scorer)
+    arrays, facts = model.preset.store(model.scorer)
     header = {
         "format": FORMAT,
         "written_by": __version__,
         "settings": model.settings.as_dict(),
         "threshold": model.threshold,
         "defect": model.defect,
-        "speakers": [_described_voice(voice) for voice in model.speakers],
-        "background": [_described_voice(voice) for voice in model.background],
-        "fits": [_described(fit, _FIT_FIELDS) | {"counted": fit.counted} for fit in model.fits],
+        "speakers": [_describe_voice(voice) for voice in model.speakers],
+        "background": [_describe_voice(voice) for voice in model.background],
+        "fits": [_describe(fit, _FIT_FIELDS) | {"counted": fit.counted} for fit in model.fits],
         "scorer": {"arrays": len(arrays), "facts": facts},
         "shapes": {name: [array.shape for array in group] for name, group in groups.items()},
     }
@@ -72,7 +73,8 @@ def save_model(model: SpeakerModel, path: PathLike) -> None:
 
 def _version_for(settings: Settings) -> int:
     """The earliest that holds the model, so that earlier releases still open what they can."""
-    return FORMAT_VERSION if settings.encoder or settings.fit.trim else 3
+    version = REGISTRY[settings.preset].format_version
+    return max(version, TRIMMED_VERSION) if settings.fit.trim else version
 
 
 def load_model(path: PathLike = DEFAULT_MODEL, *, encoder: PathLike | None = None) -> SpeakerModel:
@@ -104,20 +106,19 @@ def load_for_change(path: PathLike) -> SpeakerModel:
 
 
 def _load(path: PathLike, *, speech: bool) -> SpeakerModel:
-    with _opened(path) as (header, members):
-        first_format = int(members["format_version"]) == 1
-        shapes = {name: each for name, each in header["shapes"].items() if name != "segments" or speech or first_format}
-        groups = {name: _unpacked(members[name], each) for name, each in shapes.items()}
-        settings = Settings.make(**header["settings"])
-        preset, segments = preset_named(settings.preset), iter(groups.get("segments", ()))
+    header, members = _read(path, arrays=True, speech=speech)
+    settings = _settings_in(header, path)
+    preset, first_format = preset_named(settings.preset), int(members["format_version"]) == 1
+    try:
+        groups = {name: _unpack(members[name], each) for name, each in header["shapes"].items() if name in members}
+        segments = iter(groups["segments"]) if speech or first_format else None
         speakers, background = (
-            [_restored_voice(entry, segments if "segments" in groups else None) for entry in header.get(kind, [])]
-            for kind in ("speakers", "background")
+            [_restore_voice(entry, segments) for entry in header.get(kind, [])] for kind in ("speakers", "background")
         )
         parts = (groups[name] for name in ("weights", "means", "covariances", "history"))
         fits = [
             Fit(
-                **_restored(entry, _FIT_FIELDS),
+                **_restore(entry, _FIT_FIELDS),
                 mixture=Mixture(weights, {"means": means, "covariances": covariances}),
                 history=history,
                 counted=entry.get("counted", {}),
@@ -129,19 +130,32 @@ def _load(path: PathLike, *, speech: bool) -> SpeakerModel:
         else:
             arrays = [_finite(members[f"scorer_{at}"]) for at in range(header["scorer"]["arrays"])]
             facts = header["scorer"]["facts"]
-        model = SpeakerModel(
-            settings=settings,
-            speakers=speakers,
-            background=background,
-            fits=fits,
-            scorer=preset.restore(Draft(settings=settings, speakers=speakers, fits=fits), arrays, facts),
-            threshold=header["threshold"],
-            defect=header.get("defect"),
-            path=path,
-        )
-        if first_format and speech:
-            return replace(model, speakers=[preset.from_format_1(speaker) for speaker in speakers])
-        return replace(model, defect=defect_of(model)) if first_format else model
+        scorer = preset.restore(Draft(settings=settings, speakers=speakers, fits=fits), arrays, facts)
+    except (LookupError, TypeError, ValueError, StopIteration) as error:  # the header and the arrays don't agree
+        raise _damage_error(path, repr(error)) from error
+    model = SpeakerModel(
+        settings=settings,
+        speakers=speakers,
+        background=background,
+        fits=fits,
+        scorer=scorer,
+        threshold=header["threshold"],
+        defect=header.get("defect"),
+        path=path,
+    )
+    if first_format and speech:
+        return replace(model, speakers=[preset.from_format_1(speaker) for speaker in speakers])
+    return replace(model, defect=defect_of(model)) if first_format else model
+
+
+def _settings_in(header: dict[str, Any], path: PathLike) -> Settings:
+    """The archive's checksums held, so a preset or a setting that is unknown here is a later release's."""
+    if (name := header["settings"]["preset"]) not in REGISTRY:
+        raise ModelError(f"{path}: its preset, {name!r}, is not one that this qemspeech knows. Upgrade qemspeech.")
+    try:
+        return Settings.make(defaults=preset_named(name).fit_options, **header["settings"])
+    except ParameterError as error:
+        raise ModelError(f"{path}: this qemspeech can't use its settings. {error} Upgrade qemspeech.") from error
 
 
 def as_model(model: SpeakerModel | PathLike, encoder: PathLike | None = None) -> SpeakerModel:
@@ -151,10 +165,10 @@ def as_model(model: SpeakerModel | PathLike, encoder: PathLike | None = None) ->
 
 def read_clips(path: PathLike) -> tuple[list[str], set[str]]:
     """The speakers' names, and the fingerprint of every clip of any voice, from the header alone."""
-    with _opened(path) as (header, _):
-        voices = header["speakers"] + header.get("background", [])
-        clips = (ClipRecord(*clip) for voice in voices for clip in voice["clips"])
-        return [speaker["name"] for speaker in header["speakers"]], {clip.fingerprint for clip in clips}
+    header, _ = _read(path)
+    voices = header["speakers"] + header.get("background", [])
+    clips = (ClipRecord(*clip) for voice in voices for clip in voice["clips"])
+    return [speaker["name"] for speaker in header["speakers"]], {clip.fingerprint for clip in clips}
 
 
 def require_file(path: PathLike) -> None:
@@ -172,8 +186,8 @@ def require_file(path: PathLike) -> None:
 def read_background(path: PathLike, settings: Settings) -> Sequence[Speaker]:
     """The unnamed voices, with their speech. None if the file is absent, isn't a whole model, or is of another kind."""
     with suppress(ModelError):
-        with _opened(path) as (header, _):
-            present = header.get("background") and settings.shares_speech_with(Settings.make(**header["settings"]))
+        header, _ = _read(path)
+        present = header.get("background") and settings.shares_speech_with(_settings_in(header, path))
         return load_for_change(path).background if present else []
     return []
 
@@ -181,15 +195,16 @@ def read_background(path: PathLike, settings: Settings) -> Sequence[Speaker]:
 def is_replaceable(path: PathLike, background_kept: int = 0) -> bool:
     """Whether the file holds nothing that `train` couldn't make again, beyond so many unnamed voices."""
     try:
-        with _opened(path) as (header, _):
-            loses_background = len(header.get("background", [])) > background_kept
-            return not (loses_background or any(speaker["enrolled"] for speaker in header["speakers"]))
+        header, _ = _read(path)
+        _settings_in(header, path)
     except ModelError:
         return not Path(path).is_file() or Path(path).stat().st_size == 0
+    loses_background = len(header.get("background", [])) > background_kept
+    return not (loses_background or any(speaker["enrolled"] for speaker in header["speakers"]))
 
 
-@contextmanager
-def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], NpzFile]]:
+def _read(path: PathLike, *, arrays: bool = False, speech: bool = False) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The header, and any `arrays`. The stored `speech` is most of a file, so it is asked for apart."""
     foreign = NotAModel(f"{path}: not a qemspeech model. Check --model.")
     require_file(path)
     try:
@@ -206,38 +221,46 @@ def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], NpzFile]]:
             members = NpzFile(stream, allow_pickle=False)
             if not {"format_version", "header"} <= set(members.files):
                 raise foreign
-            if (version := int(members["format_version"])) > FORMAT_VERSION:
+            version = int(members["format_version"])
+            if version > (newest := max(TRIMMED_VERSION, *(each.format_version for each in REGISTRY.values()))):
                 raise ModelError(
-                    f"{path}: its format version, {version}, is newer than this qemspeech reads "
-                    f"({FORMAT_VERSION}). Upgrade qemspeech."
+                    f"{path}: its format version, {version}, is newer than this qemspeech reads ({newest}). "
+                    "Upgrade qemspeech."
                 )
             header = json.loads(members["header"].item())
             if header["format"] != FORMAT:
                 raise foreign
-            yield header, members
+            if not {"settings", "threshold", "speakers"} <= header.keys() or "preset" not in header["settings"]:
+                raise _damage_error(path, "its header is incomplete")
+            unread = {"header"} if speech or version == 1 else {"header", "segments"}
+            return header, {name: members[name] for name in members.files if arrays and name not in unread}
         except (ModelError, MemoryError):
             raise
         except Exception as error:  # zipfile, NumPy and json each fail in many ways on damaged bytes
             cause = "cut short or corrupted" if isinstance(error, zipfile.BadZipFile) else repr(error)
-            raise ModelError(f"{path}: the model is damaged ({cause}). Restore a copy, or train it again.") from error
+            raise _damage_error(path, cause) from error
 
 
-def _described(entry: Speaker | Fit, names: tuple[str, ...]) -> dict[str, Any]:
+def _damage_error(path: PathLike, cause: str) -> ModelError:
+    return ModelError(f"{path}: the model is damaged ({cause}). Restore a copy, or train it again.")
+
+
+def _describe(entry: Speaker | Fit, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(entry, name) for name in names} | {"measures": entry.measures and entry.measures._asdict()}
 
 
-def _restored(entry: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+def _restore(entry: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: entry[name] for name in names} | {"measures": entry["measures"] and DataMeasures(**entry["measures"])}
 
 
-def _described_voice(voice: Speaker) -> dict[str, Any]:
+def _describe_voice(voice: Speaker) -> dict[str, Any]:
     kept = {"clips": voice.clips, "segments": len(voice.segments), "sources": voice.sources}
-    return _described(voice, _SPEAKER_FIELDS) | kept
+    return _describe(voice, _SPEAKER_FIELDS) | kept
 
 
-def _restored_voice(entry: dict[str, Any], segments: Iterator[Array] | None) -> Speaker:
+def _restore_voice(entry: dict[str, Any], segments: Iterator[Array] | None) -> Speaker:
     return Speaker(
-        **_restored(entry, _SPEAKER_FIELDS),
+        **_restore(entry, _SPEAKER_FIELDS),
         clips=[ClipRecord(*clip) for clip in entry["clips"]],
         segments=[] if segments is None else [next(segments) for _ in range(entry["segments"])],
         sources=entry.get("sources", []),
@@ -250,7 +273,7 @@ def _finite(array: Array) -> Array:
     return array
 
 
-def _unpacked(flat: Array, shapes: list[list[int]]) -> list[Array]:
+def _unpack(flat: Array, shapes: list[list[int]]) -> list[Array]:
     _finite(flat)
     ends = np.cumsum([0, *map(math.prod, shapes)])
     return [flat[start:end].reshape(shape) for start, end, shape in zip(ends, ends[1:], shapes, strict=False)]

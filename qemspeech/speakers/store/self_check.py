@@ -47,7 +47,7 @@ def tells_apart(scores: Callable[[Clip], Array], segments: Mapping[int, Sequence
     probed = [everyone[at] for at in spread_out(len(everyone), MOST_PROBES)]
     if len(probed) == 1:
         (only,) = probed
-        return bool(heard(segments[only])[only] > heard(list(map(_scrambled, segments[only])))[only] + ROUNDING)
+        return bool(heard(segments[only])[only] > heard(list(map(_scramble, segments[only])))[only] + ROUNDING)
     rows, share = [], 0.0
     for count, speaker in enumerate(probed, 1):
         rows.append(heard(segments[speaker])[probed])
@@ -59,7 +59,7 @@ def tells_apart(scores: Callable[[Clip], Array], segments: Mapping[int, Sequence
     return bool(share > 0.5)
 
 
-def _scrambled(segment: Array) -> Array:
+def _scramble(segment: Array) -> Array:
     """No one's voice, for a lone speaker to be compared with: the first half of the features, reversed."""
     half = segment.shape[1] // 2
     return np.hstack([segment[:, :half][:, ::-1], segment[:, half:]])

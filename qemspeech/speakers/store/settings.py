@@ -8,9 +8,9 @@ from typing import Any
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.families.covariance import Covariance, covariance_named
 from qemspeech.mixture.options import CLASSICAL, FitOptions, require_choice, require_number
-from qemspeech.speakers.presets import REGISTRY, preset_named
 
 FIT_NAMES = frozenset(each.name for each in fields(FitOptions))
+PAPER_FIT, PAPER_FEATURES = FitOptions(), ("paper", "librosa")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,29 +25,27 @@ class Settings:
     encoder_source: str | None = field(default=None, compare=False)  # where it is for this run, which isn't stored
 
     def __post_init__(self) -> None:
-        require_choice("preset", self.preset, tuple(REGISTRY))
-        if self.features != self.preset:
-            if not (others := preset_named(self.preset).other_front_ends):
-                raise ParameterError(
-                    f"The {self.preset} preset has its own front end: --features is for --preset paper."
-                )
-            require_choice("features", self.features, (self.preset, *others))
+        if self.preset == "paper":
+            require_choice("features", self.features, PAPER_FEATURES)
+        elif self.features != self.preset:
+            raise ParameterError(f"The {self.preset} preset has its own front end: --features is for --preset paper.")
         require_number("seed", self.seed, 0, whole=True)
-        if self.fit.rows != FitOptions().rows and self.fit.noise != "subsample":
+        if self.fit.rows != PAPER_FIT.rows and self.fit.noise != "subsample":
             raise ParameterError("rows is the size of a subsample, so it needs --noise subsample.")
         self.covariance_type()
 
     @classmethod
-    def make(cls, preset: str = "paper", *, classical: bool = False, **options: Any) -> Settings:
-        """The preset's settings with `options` in their place. `classical` turns noise and thresholds off."""
-        require_choice("preset", preset, tuple(REGISTRY))
+    def make(
+        cls, preset: str = "paper", defaults: FitOptions = PAPER_FIT, *, classical: bool = False, **options: Any
+    ) -> Settings:
+        """The `defaults` with `options` in their place. `classical` turns noise and thresholds off."""
         if unknown := options.keys() - FIT_NAMES - {"features", "covariance", "beta", "seed", "encoder"}:
             raise ParameterError(f"Unknown training options: {', '.join(sorted(unknown))}.")
         if classical and (clash := [name for name in CLASSICAL if options.get(name)]):
             raise ParameterError(f"classical turns noise and thresholds off, so it can't go with {clash[0]}.")
         fit = {name: options.pop(name) for name in FIT_NAMES & options.keys()} | (CLASSICAL if classical else {})
         options.setdefault("features", preset)
-        return cls(preset=preset, fit=replace(preset_named(preset).fit_options, **fit), **options)
+        return cls(preset=preset, fit=replace(defaults, **fit), **options)
 
     def with_options(self, **options: Any) -> Settings:
         return self.make(**(self.as_dict() | options))

@@ -1,6 +1,6 @@
 """The neural preset's front end. Its features are already vectors: a row for each piece of speech.
 
-A row holds the piece's vector, then perhaps its vector through each telephone line, then FACTS numbers: its frames,
+A row holds the piece's vector, then perhaps its vector through each telephone codec, then FACTS numbers: its frames,
 the confidence that it is speech, and its median log pitch. They are float16, which is how a model keeps them.
 """
 
@@ -21,12 +21,12 @@ from qemspeech.speakers.presets.neural.parameters import PIECES
 from qemspeech.support.arrays import Array, spread_out
 from qemspeech.support.progress import progress
 
-LINES, FACTS = 2, 3
+CODECS, FACTS = 2, 3
 MANY_PIECES = 40  # enough to show progress, in a log too
 
 
-class Rows(NamedTuple):
-    """The columns of the features. `vectors` are (pieces, 1 or 1 + LINES, dimension)."""
+class EncodedPieces(NamedTuple):
+    """The columns of the features. `vectors` are (pieces, 1 or 1 + CODECS, dimension)."""
 
     vectors: Array
     frames: Array
@@ -34,11 +34,11 @@ class Rows(NamedTuple):
     pitch: Array
 
     @classmethod
-    def of(cls, features: Array, dimension: int) -> "Rows":
+    def of(cls, features: Array, dimension: int) -> "EncodedPieces":
         values = features.astype(np.float32)
         return cls(values[:, :-FACTS].reshape(len(values), -1, dimension), *values[:, -FACTS:].T)
 
-    def packed(self) -> Array:
+    def pack(self) -> Array:
         return np.column_stack([self.vectors.reshape(len(self.vectors), -1), *self[1:]]).astype(np.float16)
 
     @property
@@ -51,10 +51,10 @@ def frames_in(features: Array) -> int:
 
 
 def front_end_of(encoder: Encoder, telephone: bool) -> FrontEnd:
-    """With `telephone`, each piece also goes through the lines, which takes three times as long."""
+    """With `telephone`, each piece also goes through the codecs, which takes three times as long."""
     recipe = hashlib.sha256(json.dumps([encoder.file.sha256, encoder.identity["recipe"]]).encode()).hexdigest()
     features = partial(_features, encoder, telephone)
-    name = f"neural-{recipe[:16]}{'-telephone' * telephone}"
+    name = f"neural-{recipe[:16]}-telephone" if telephone else f"neural-{recipe[:16]}"
     return FrontEnd(name, partial(features, False), partial(features, True), frames_in)
 
 
@@ -73,17 +73,18 @@ def _features(encoder: Encoder, telephone: bool, narrowband: bool, samples: Arra
     size = len(speech) if len(speech) <= PIECES.whole else PIECES.piece
     every = list(zip(cut(speech, size), cut(positions, size), strict=True))
     pieces, rows = [every[index] for index in spread_out(len(every), PIECES.most_pieces)], []
+    copies = 1 + CODECS if telephone else 1
     share = len(speech) / sum(len(own) for own, _ in pieces)  # each stands for those that were passed over too
     for own, frames in pieces if len(pieces) < MANY_PIECES else progress(pieces, len(pieces), "Encoding", always=True):
         sounds = [audible(_sound_of(samples, frames))]
         if telephone and not narrowband:
-            from qemspeech.speakers.presets.neural.telephone import through_lines
+            from qemspeech.speakers.presets.neural.telephone import through_codecs
 
-            sounds += through_lines(sounds[0])
+            sounds += through_codecs(sounds[0])
         vectors = encoder.embed(np.array([encoder.features(each) for each in sounds]))
-        vectors = np.resize(vectors, (1 + LINES * telephone, encoder.dimension))  # 8 kHz audio has had its line
+        vectors = np.resize(vectors, (copies, encoder.dimension))  # 8 kHz audio has been through a codec
         rows.append((vectors, share * len(own), confidence_of(own), median_pitch([own])))
-    return Rows(*map(np.array, zip(*rows, strict=True))).packed()
+    return EncodedPieces(*map(np.array, zip(*rows, strict=True))).pack()
 
 
 def _sound_of(samples: Array, frames: Array) -> Array:

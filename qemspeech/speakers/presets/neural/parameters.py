@@ -8,11 +8,11 @@ set aside.
 from dataclasses import dataclass
 
 from qemspeech.speakers.scoring.adaptive_normalisation import AdaptiveNormalisation
-from qemspeech.speakers.scoring.parameters import Calibration, Grouping, LabelChecks, Parameters, SeveralSpeakers
+from qemspeech.speakers.scoring.parameters import Calibration, Grouping, LabelChecks, ScoringParameters, SeveralSpeakers
 
 
 @dataclass(frozen=True)
-class Pieces:
+class PieceLengths:
     """What the encoder hears. Lengths are in frames."""
 
     hangover: int = 15  # kept on each side of the speech, since the encoder was trained with short pauses
@@ -46,9 +46,9 @@ class Length:
     usual: int = 300
 
 
-PIECES, PRIORS, LENGTH = Pieces(), Priors(), Length()
+PIECES, PRIORS, LENGTH = PieceLengths(), Priors(), Length()
 PAIR_THRESHOLD = 0.33
-SCORING = Parameters(
+SCORING = ScoringParameters(
     normalisation=AdaptiveNormalisation(),
     calibration=Calibration(
         rounds=600,

@@ -18,7 +18,7 @@ from qemspeech.support.files import PathLike
 class NeuralPreset(VectorPreset):
     pretrained = True
 
-    def completed(self, settings: Settings, encoder: PathLike | None) -> Settings:
+    def complete_settings(self, settings: Settings, encoder: PathLike | None) -> Settings:
         found = Encoder.find(encoder)
         return replace(settings, encoder=found.identity, encoder_source=found.file.source)
 

@@ -1,4 +1,4 @@
-"""Augmentation by simulated telephone lines, so that someone enrolled by microphone is known on a call."""
+"""Codec augmentation: simulated telephone lines, so that someone enrolled by microphone is known on a call."""
 
 import io
 
@@ -13,7 +13,7 @@ LINE_RATE, LOW_HERTZ, HIGH_HERTZ, ORDER = 8000, 300, 3400, 6
 LINE_LEVEL = 0.05  # RMS, about −26 dB: what speech codecs are made for
 
 
-def through_lines(samples: Array) -> list[Array]:
+def through_codecs(samples: Array) -> list[Array]:
     """A few seconds as the best line and a poor one give them: plain 8 kHz, and a narrow band through GSM 06.10."""
     plain = soxr.resample(samples * np.float32(LINE_LEVEL / max(samples.std(), 1e-9)), RATE, LINE_RATE)
     size = 1 << len(plain).bit_length()

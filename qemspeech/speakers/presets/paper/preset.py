@@ -26,7 +26,6 @@ from qemspeech.support.parallel import Mapper
 
 class PaperPreset(Preset):
     fit_options = FitOptions()
-    other_front_ends = ("librosa",)
     frames_per_component = 10
     needs_tidying = True
 

@@ -14,7 +14,7 @@ from qemspeech.support.parallel import Mapper
 from qemspeech.support.progress import progress
 
 
-def stacked(clips: Sequence[tuple[str, Clip]]) -> Array:
+def stack(clips: Sequence[tuple[str, Clip]]) -> Array:
     """The matrix V."""
     return np.vstack([clip.features for _, clip in clips])
 
@@ -38,7 +38,7 @@ def fit_each(runs: Sequence[tuple[Settings, Speech]], run: Mapper) -> Iterator[l
     def tasks() -> Iterator[list[FitTask]]:
         for group, speech in groups:
             for name, clips in speech.items():
-                features, key = stacked(clips), tuple(clip.sha256 for _, clip in clips)
+                features, key = stack(clips), tuple(clip.sha256 for _, clip in clips)
                 if key not in measures:
                     measures[key] = DataMeasures.of(features)
                 yield [FitTask(name, features, settings, measures[key]) for settings in group]
@@ -52,4 +52,4 @@ def fit_each(runs: Sequence[tuple[Settings, Speech]], run: Mapper) -> Iterator[l
 def _fit(settings: Settings, voice: tuple[str, Sequence[tuple[str, Clip]]]) -> Fit:
     """The worker stacks the clips, so that no process holds everyone's frames twice."""
     name, clips = voice
-    return run_fit(FitTask(name, stacked(clips), settings))
+    return run_fit(FitTask(name, stack(clips), settings))

@@ -63,7 +63,7 @@ class Augmenter:
         return energies * response.astype(np.float32)
 
     def _noise(self, energies: Array) -> Array:
-        return self._mixed(energies, EMPHASIS * self._colour(0, 1.5) * self._flicker(len(energies)))
+        return self._mix(energies, EMPHASIS * self._colour(0, 1.5) * self._flicker(len(energies)))
 
     def _room(self, energies: Array) -> Array:
         """Each frame leaves a tail that decays exponentially."""
@@ -83,7 +83,7 @@ class Augmenter:
             talker = self._talkers[at]
             stretch = talker.take(self._rng.integers(len(talker)) + np.arange(len(energies)), axis=0, mode="wrap")
             babble += stretch / _power(stretch)
-        return self._mixed(energies, babble * np.sqrt(self._flicker(len(energies))))
+        return self._mix(energies, babble * np.sqrt(self._flicker(len(energies))))
 
     def _music(self, energies: Array) -> Array:
         """Four parts of fading notes, from the bass up, and a drum."""
@@ -100,7 +100,7 @@ class Augmenter:
         drum = self._colour(0.5, 2.5) * beats[:, None].astype(np.float32) * self._flicker(len(energies))
         loudness = np.float32(10 ** rng.uniform(-2.5, -0.5))
         music = notes / (mean_frame(notes) @ BAND_WIDTHS) + loudness * drum / (mean_frame(drum) @ BAND_WIDTHS)
-        return self._mixed(energies, EMPHASIS * music)
+        return self._mix(energies, EMPHASIS * music)
 
     def _telephone(self, energies: Array) -> Array:
         """A band of about 300 to 3400 Hz, and a codec's noise, which follows the spectrum's envelope."""
@@ -116,7 +116,7 @@ class Augmenter:
         hiss = 3e-3 * passed.mean(axis=1, keepdims=True) + 1e-4 * passed.mean()
         return passed + (coding + hiss) * self._flicker(len(energies)) * (BAND_HERTZ < 3900)
 
-    def _mixed(self, energies: Array, noise: Array) -> Array:
+    def _mix(self, energies: Array, noise: Array) -> Array:
         gain = _power(energies) / _power(noise) * 10 ** (-self._rng.uniform(*AUGMENTATION.snr_db) / 10)
         return energies + np.float32(gain) * noise
 

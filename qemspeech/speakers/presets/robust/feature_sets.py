@@ -33,14 +33,14 @@ class FeatureSet:
 
     def features(self, energies: Array, warp: float = 1.0) -> Array:
         """A row for each frame of a few seconds of band energies. `warp` scales the voice's frequencies."""
-        return self.features_of(self.compressed(energies), warp)
+        return self.features_of(self.compress(energies), warp)
 
     @property
     def compression(self) -> tuple[bool, bool]:
         """Equal for sets that can share `compressed`."""
         return self.denoised, self.rooted
 
-    def compressed(self, energies: Array) -> Array:
+    def compress(self, energies: Array) -> Array:
         if self.denoised:
             steady = np.sort(energies, axis=0)[int(NOISE_QUANTILE * len(energies))]
             energies = np.maximum(energies - steady, NOISE_LEFT * energies)

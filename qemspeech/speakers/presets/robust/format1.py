@@ -128,7 +128,7 @@ class Format1Scorer:
     narrow_shift: float
 
     @classmethod
-    def restored(cls, draft: Draft, arrays: list[Array]) -> Format1Scorer:
+    def restore(cls, draft: Draft, arrays: list[Array]) -> Format1Scorer:
         shift, *rest = arrays
         galleries = [
             Format1Gallery(Format1Ubm(feature_set, draft.settings, fit, scaling), centres, voiceprints)
@@ -146,7 +146,7 @@ class Format1Scorer:
         return Scored(np.where(self.narrowband | clip.narrowband, narrow, wide))
 
 
-def traced(speaker: Speaker) -> Speaker:
+def trace_sources(speaker: Speaker) -> Speaker:
     """The speaker with each segment traced to its clip if all were kept.
 
     A clip's energies have a mean of 1, so a run of segments with that mean is one whole clip.

@@ -60,7 +60,7 @@ class BandModel:
     def _statistics(self, energies: Array, warp: float) -> list[Array]:
         sets = [ubm.feature_set for ubm in self.ubms]
         kinds = {each.compression: each for each in sets}
-        compressed = {kind: each.compressed(energies) for kind, each in kinds.items()}
+        compressed = {kind: each.compress(energies) for kind, each in kinds.items()}
         features = (each.features_of(compressed[each.compression], warp) for each in sets)
         return list(map(Ubm.statistics_of, self.ubms, features))
 
@@ -72,7 +72,7 @@ class BandModel:
             part[:] = unit(part - part @ directions.T @ directions)
         return offsets / np.float32(np.sqrt(len(self.ubms)))
 
-    def fitted(self, means: Array, deviations: Array, known: int, rng: np.random.Generator, run: Mapper) -> BandModel:
+    def fit(self, means: Array, deviations: Array, known: int, rng: np.random.Generator, run: Mapper) -> BandModel:
         """This band centred on the voices' `means`, and wary of their pieces' `deviations` from those.
 
         Its present centre and directions count as `known` more voices.

@@ -8,7 +8,7 @@ benchmarks/owners.py leaves out.
 from dataclasses import dataclass
 
 from qemspeech.speakers.scoring.normalisation import SpreadNormalisation
-from qemspeech.speakers.scoring.parameters import Calibration, Parameters
+from qemspeech.speakers.scoring.parameters import Calibration, ScoringParameters
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Vtlp:
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Scores are divided by a recording's clarity, and lose a penalty for a difference in median pitch."""
+    """Scores are divided by a recording's score scale, and lose a penalty for a difference in median pitch."""
 
     usual_swing: float = 2.3  # of the log band energies
     swing_power: float = 0.2
@@ -80,7 +80,7 @@ class Adjustment:
 
 
 PIECES, UBM, NAP, AUGMENTATION, VTLP, ADJUSTMENT = Pieces(), UbmTraining(), Nap(), Augmentation(), Vtlp(), Adjustment()
-SCORING = Parameters(
+SCORING = ScoringParameters(
     normalisation=SpreadNormalisation(least_spread=0.024),
     usual_baseline=0.024,
     calibration=Calibration(

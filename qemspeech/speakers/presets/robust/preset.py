@@ -12,10 +12,10 @@ from qemspeech.support.arrays import Array
 
 class RobustPreset(VectorPreset):
     def restore(self, draft: Draft, arrays: list[Array], facts: Any) -> Scorer:
-        return format1.Format1Scorer.restored(draft, arrays) if facts is None else super().restore(draft, arrays, facts)
+        return format1.Format1Scorer.restore(draft, arrays) if facts is None else super().restore(draft, arrays, facts)
 
     def from_format_1(self, speaker: Speaker) -> Speaker:
-        return format1.traced(speaker)
+        return format1.trace_sources(speaker)
 
 
 PRESET = RobustPreset(

@@ -1,4 +1,4 @@
-"""What scores are adjusted for: clarity, and median pitch, which music and babble upset too much to be a feature."""
+"""What scores are adjusted for: duration, noise, and median pitch, which music upsets too much to be a feature."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ def pitch_penalty(first: Array | float, second: Array | float) -> Array:
     return ADJUSTMENT.most_penalty * np.minimum(np.square(np.subtract(first, second) / ADJUSTMENT.far_apart), 1)
 
 
-def clarity(energies: Array, frames: int) -> float:
+def score_scale(energies: Array, frames: int) -> float:
     """About 1, for a piece of a clip of so many `frames`. Impostors score higher in a long clip and in clear speech."""
     tuned = ADJUSTMENT
     swing = np.log(energies @ SMOOTHING).std(axis=0).mean() / tuned.usual_swing

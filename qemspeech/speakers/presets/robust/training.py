@@ -18,9 +18,9 @@ from qemspeech.speakers.presets.robust.augmentation import CONDITIONS, ENROLLED_
 from qemspeech.speakers.presets.robust.feature_sets import FEATURE_SETS, FeatureSet
 from qemspeech.speakers.presets.robust.nap import BandModel
 from qemspeech.speakers.presets.robust.parameters import AUGMENTATION, NAP, PIECES, UBM, VTLP
-from qemspeech.speakers.presets.robust.qualities import clarity
+from qemspeech.speakers.presets.robust.qualities import score_scale
 from qemspeech.speakers.presets.robust.ubm import Ubm
-from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE, Qualities, Trials, Voice
+from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE, Qualities, StoredVoice, Trials
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.arrays import Array, spread_out
 from qemspeech.support.parallel import Mapper, in_batches
@@ -59,7 +59,7 @@ class Trainer:
     talkers: Sequence[tuple[str, Array]]
 
     @classmethod
-    def among(cls, settings: Settings, voices: Sequence[Voice]) -> Trainer:
+    def among(cls, settings: Settings, voices: Sequence[StoredVoice]) -> Trainer:
         everything = [(voice.name, segment) for voice in voices for segment in voice.segments]
         chosen = (everything[index] for index in spread_out(len(everything), AUGMENTATION.talkers))
         return cls(settings, [(name, energies_of(segment)) for name, segment in chosen])
@@ -83,15 +83,17 @@ class Trainer:
         bands, vectors, count = {}, {}, sum(new)
         for band, model in earlier.items():
             _, means, deviations = zip(*(results[at][band] for at in order[:count]), strict=True)
-            bands[band] = model.fitted(np.array(means), np.vstack(deviations), len(voices) - count, rng, run)
+            bands[band] = model.fit(np.array(means), np.vstack(deviations), len(voices) - count, rng, run)
             pooled = np.array([results[at][band][0] for at in range(len(voices))])
             vectors[band] = bands[band].vectors(pooled).astype(np.float16)
         return bands, [{band: vectors[band][index] for band in bands} for index in range(len(voices))]
 
     def vectors(self, bands: Bands, voice: Warped) -> dict[str, Array]:
-        return {band: bands[band].vectors(each).astype(np.float16) for band, each in self._pooled(bands, voice).items()}
+        return {band: bands[band].vectors(each).astype(np.float16) for band, each in self._pool(bands, voice).items()}
 
-    def impostor_trials(self, bands: Bands, voices: Sequence[Voice], owners: Array, run: Mapper) -> dict[str, Trials]:
+    def impostor_trials(
+        self, bands: Bands, voices: Sequence[StoredVoice], owners: Array, run: Mapper
+    ) -> dict[str, Trials]:
         rounds = [(turn, Warped(*voices[owner])) for turn, owner in enumerate(owners)]
         tasks = [rounds[first : first + ROUNDS_A_TASK] for first in range(0, len(rounds), ROUNDS_A_TASK)]
         results, trials = list(run(partial(self._trials, bands), tasks)), {}
@@ -130,7 +132,7 @@ class Trainer:
         voice, new = task
         if new:
             return self._variation(bands, deviations, voice)
-        return {band: (pooled,) for band, pooled in self._pooled(bands, voice).items()}
+        return {band: (pooled,) for band, pooled in self._pool(bands, voice).items()}
 
     def _variation(self, bands: Bands, deviations: int, voice: Warped) -> dict[str, tuple[Array, ...]]:
         """For each band: the voice's pooled supervector, and the mean and deviations of some pieces in all conditions.
@@ -140,7 +142,7 @@ class Trainer:
         """
         augmenter, rng = self._augmenter(voice, "deviations")
         groups, results = voice.pieces(), dict[str, tuple[Array, ...]]()
-        for band, pooled in self._pooled(bands, voice).items():
+        for band, pooled in self._pool(bands, voice).items():
             means, offsets = [], list[Array]()
             for index in rng.permutation(len(groups)):
                 heard = [augmenter.apply(each, piece) for piece in groups[index] for each in CONDITIONS[band]]
@@ -153,7 +155,7 @@ class Trainer:
             results[band] = pooled, np.mean(means, axis=0), np.array(chosen, np.float16)
         return results
 
-    def _pooled(self, bands: Bands, voice: Warped) -> dict[str, Array]:
+    def _pool(self, bands: Bands, voice: Warped) -> dict[str, Array]:
         augmenter, _ = self._augmenter(voice, "voiceprint")
         pieces = [piece for group in voice.pieces() for piece in group]
         heard = {band: [augmenter.apply(c, p) for p in pieces for c in ENROLLED_CONDITIONS[band]] for band in bands}
@@ -169,7 +171,7 @@ class Trainer:
                 stretch = segment[rng.integers(max(1, len(segment) - frames)) :][:frames]
                 heard = augmenter.apply(condition, energies_of(stretch))
                 supervectors[band].append(bands[band].supervector(heard))
-                qualities[band].append((clarity(heard, len(heard)), median_pitch([stretch])))
+                qualities[band].append((score_scale(heard, len(heard)), median_pitch([stretch])))
         return {band: (bands[band].vectors(np.array(supervectors[band])), np.array(qualities[band])) for band in bands}
 
 

@@ -1,4 +1,4 @@
-"""The robust preset's windows, for timelines."""
+"""The robust preset's blocks, for timelines."""
 
 from functools import reduce
 
@@ -8,7 +8,7 @@ from qemspeech.audio.features.speech import confidence_by_block, energies_of
 from qemspeech.audio.frames import cut
 from qemspeech.speakers.presets.robust.nap import BandModel
 from qemspeech.speakers.presets.robust.ubm import Ubm
-from qemspeech.speakers.scoring.extractor import Windows
+from qemspeech.speakers.scoring.blocks import Blocks
 from qemspeech.support.arrays import Array
 
 CHUNK_FRAMES, BLOCKS = 200, 10  # features are normalised a chunk at a time, and its statistics kept by block
@@ -16,12 +16,12 @@ REACH = 1  # blocks on each side of a window's middle
 WINDOWS_AT_A_TIME = 48  # so many stay in the processor's cache
 
 
-def windows_of(model: BandModel, rows: Array) -> Windows:
+def embed_blocks(model: BandModel, rows: Array) -> Blocks:
     chunks = cut(rows, CHUNK_FRAMES)
     starts = np.cumsum([0, *map(len, chunks)])
     edges = np.append(starts[:-1, None] + np.arange(BLOCKS) * np.diff(starts)[:, None] // BLOCKS, len(rows))
     confidence = confidence_by_block(rows, edges)
-    return Windows(edges, _vectors(model, chunks), confidence, lambda spans: np.vstack([rows[a:b] for a, b in spans]))
+    return Blocks(edges, _vectors(model, chunks), confidence, lambda spans: np.vstack([rows[a:b] for a, b in spans]))
 
 
 def _vectors(model: BandModel, chunks: list[Array]) -> Array:
