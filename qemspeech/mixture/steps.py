@@ -58,14 +58,9 @@ def exponentiate_in_place(logits: Array) -> tuple[Array, Array]:
     """Turn log-joints (k, n) into unscaled responsibilities. Return their totals and the log-likelihoods, (n,)."""
     stop_if_asked()
     peak = logits.max(axis=0)
-    least = LEAST_EXPONENT[logits.dtype]
-    if logits.dtype == np.float64 and np.abs(peak).max() < -least:
-        # Float64 has the range for these as they are, which saves a pass.
-        floor, peak = peak + least, 0
-    else:
-        logits -= peak
-        floor = np.full_like(peak, least)  # NumPy's maximum is twice as fast against a row as against a scalar
-    np.maximum(logits, floor, out=logits)
+    logits -= peak
+    # NumPy's maximum is twice as fast against a row as against a scalar.
+    np.maximum(logits, np.full_like(peak, LEAST_EXPONENT[logits.dtype]), out=logits)
     np.exp(logits, out=logits)
     total = logits.sum(axis=0)
     return total, np.log(total) + peak

@@ -17,7 +17,7 @@ from qemspeech.support.stopping import StopFlag, unless_stopped
 
 T = TypeVar("T")
 
-BATCHES_A_FORK = 16
+BATCHES_A_FORK = 24
 GRACE_SECONDS = 0.5  # for stopped tasks to end; one that waits for input is left behind
 
 _inherited: tuple[Callable[[Any], Any], Sequence[Any]]  # a fork's task and items, which need no pickling

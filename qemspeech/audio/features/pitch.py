@@ -65,10 +65,5 @@ def median_pitch(segments: Sequence[Array]) -> float:
     """The median log pitch of the louder voiced frames, in rows of the robust front end."""
     loudness = np.concatenate([np.exp(each[:, PROBED_BANDS], dtype=np.float32).sum(axis=1) for each in segments])
     pitch, periodicity = np.concatenate([each[:, BANDS:] for each in segments], dtype=np.float32).T
-    clear = (periodicity > VOICED) & (loudness >= _median(loudness))
-    return float(_median(pitch[clear] if clear.any() else pitch))
-
-
-def _median(values: Array) -> np.floating:
-    """NumPy's own imports its masked arrays, which takes longer than scoring a clip."""
-    return np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]].mean()
+    clear = (periodicity > VOICED) & (loudness >= np.median(loudness))
+    return float(np.median(pitch[clear] if clear.any() else pitch))

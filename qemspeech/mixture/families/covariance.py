@@ -20,8 +20,6 @@ from qemspeech.mixture.thresholds import collapsed, threshold
 from qemspeech.support.arrays import Array
 from qemspeech.support.choices import COVARIANCES
 
-MAX_DIRECT_INVERSE = 12  # columns
-
 
 class Covariance(ABC):
     is_matrix = False
@@ -72,7 +70,7 @@ class Covariance(ABC):
         if not self.is_matrix:
             return 1 / np.sqrt(covariances)
         try:
-            return _inverse_of_upper(np.linalg.cholesky(covariances).mT)
+            return np.linalg.inv(np.linalg.cholesky(covariances).mT)
         except np.linalg.LinAlgError:
             raise collapsed() from None
 
@@ -182,18 +180,6 @@ def covariance_named(name: str, beta: float = 1.0) -> Covariance:
     require_choice("covariance_type", name, COVARIANCES)
     types = {"diag": Diagonal(), "full": Full(), "tied": Tied(), "spherical": Spherical()}
     return types[name] if name in types else SoftKMeans(beta)
-
-
-def _inverse_of_upper(matrices: Array) -> Array:
-    """The inverses of upper-triangular matrices, by halves. NumPy's own does eight times the work that they need."""
-    d = matrices.shape[-1]
-    if d <= MAX_DIRECT_INVERSE:
-        return np.linalg.inv(matrices)
-    top, bottom, inverse = slice(d // 2), slice(d // 2, d), np.zeros(matrices.shape)
-    first = inverse[..., top, top] = _inverse_of_upper(matrices[..., top, top])
-    last = inverse[..., bottom, bottom] = _inverse_of_upper(matrices[..., bottom, bottom])
-    inverse[..., top, bottom] = -first @ matrices[..., top, bottom] @ last
-    return inverse
 
 
 def _symmetric(matrices: Array) -> Array:

@@ -57,11 +57,7 @@ class Gaussian(Encoding, Family):
             return kernels.DiagonalKernel(self, bells, dtype)
         if self.covariance.is_shared:
             return kernels.TiedKernel(self, bells, dtype)
-        if not self.by_pairs:
-            return kernels.FullKernel(self, bells, dtype)
-        k, d = bells.means.shape
-        wide = dtype == np.float64 and d >= kernels.MIN_WIDE_COLUMNS and k >= kernels.MIN_WIDE_COMPONENTS
-        return (kernels.WidePairsKernel if wide else kernels.PairsKernel)(self, bells, dtype)
+        return (kernels.PairsKernel if self.by_pairs else kernels.FullKernel)(self, bells, dtype)
 
     def _bells(self, mixture: Mixture) -> Bells:
         components, roots = mixture.components, None

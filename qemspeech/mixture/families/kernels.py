@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from functools import cache, cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +28,6 @@ SPIKE_CANCELLATION = 1e60  # only the floor on responsibilities keeps such a var
 MAX_VARIANCE_CANCELLATION = {np.float32: 1e3, np.float64: 1e6}
 MAX_MATRIX_CANCELLATION = {np.float32: 1e2, np.float64: 1e4}
 NEGLIGIBLE_SHARE = 1e-20  # of a component's largest
-# Taking each component's own rows beats one product when they are wide enough, and few enough.
-MIN_GATHERED_COLUMNS, MAX_GATHERED_SHARE = 16, 0.2
-# Where `WidePairsKernel` is the faster, and up to which share of the rows it takes each component's own.
-MIN_WIDE_COLUMNS, MIN_WIDE_COMPONENTS, MAX_WIDE_GATHERED_SHARE = 32, 12, 0.6
-CACHED_VALUES = 2**15  # 256 kB of float64
 NONE = np.empty(0, int)
 
 
@@ -81,8 +76,6 @@ class FullKernel(GaussianKernel):
     """One product with the columns [x, 1] for each half and component."""
 
     def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments:
-        if block.x.shape[1] >= MIN_GATHERED_COLUMNS and self._is_sparse(shares):
-            return exact_moments(self.family, block, shares)
         products = self._products(block, shares).astype(float, copy=False)
         counts, first, second = products[:, -1, -1], products[:, -1, :-1], products[:, :-1, :-1]
         offsets = _divided(first, counts)
@@ -90,9 +83,6 @@ class FullKernel(GaussianKernel):
         before, after = (each.diagonal(axis1=1, axis2=2) for each in (second, moments.scatter))
         lost = _lost(self.family, counts, before, after, MAX_MATRIX_CANCELLATION[self.dtype])
         return _mended(self.family, block, shares, moments, lost, inexact)
-
-    def _is_sparse(self, shares: Array) -> bool:
-        return int(np.count_nonzero(_live(self.family, shares))) < MAX_GATHERED_SHARE * shares.size
 
     def _products(self, block: Block, shares: Array) -> Array:
         """Each component's weighted sum of [x, 1]·[x, 1]ᵀ."""
@@ -121,28 +111,7 @@ class PairsKernel(FullKernel):
 
     def _pairs(self, block: Block) -> Array:
         key = "pairs", self.family.encoding, self.dtype
-        return block.remembered(key, lambda: _paired(self.family.encoded(block, self.dtype), "C"))
-
-
-class WidePairsKernel(PairsKernel):
-    """For many components and many float64 columns, whose pairs outgrow the cache.
-
-    Each row's pairs lie together, to be read in one sweep. The sums skip them if enough shares are negligible.
-    """
-
-    def _products(self, block: Block, shares: Array) -> Array:
-        live, size = _live(self.family, shares), block.x.shape[1] + 1
-        if np.count_nonzero(live) > MAX_WIDE_GATHERED_SHARE * live.size:
-            return (shares @ self._pairs(block).T).take(_pair_numbers(size), axis=1)
-        rows = self._rows(block)
-        return np.array([_weighted_gram(rows, own, kept.nonzero()[0]) for own, kept in zip(shares, live, strict=True)])
-
-    def _rows(self, block: Block) -> Array:
-        """[x, 1] as rows (n, d + 1), about the centre."""
-        return block.remembered(("rows", self.family.encoding), lambda: self.family.encode(block.x, float).T.copy())
-
-    def _pairs(self, block: Block) -> Array:
-        return block.remembered(("pairs by row", self.family.encoding), lambda: _paired(self._rows(block).T, "F"))
+        return block.remembered(key, lambda: _paired(self.family.encoded(block, self.dtype)))
 
 
 class TiedKernel(GaussianKernel):
@@ -226,21 +195,10 @@ def _lost(family: Encoding, counts: Array, second: Array, scatter: Array, limit:
     return second * (1 / limit) - scatter > family.least_variance * counts[:, None]
 
 
-def _weighted_gram(rows: Array, weights: Array, indices: Array) -> Array:
-    """The weighted sum of row·rowᵀ over the `indices` of `rows` (n, m), as many at a time as stay in the cache."""
-    size, roots = rows.shape[1], np.sqrt(weights[indices])[:, None]
-    gram, step = np.zeros((size, size)), CACHED_VALUES // size
-    for at in range(0, len(indices), step):
-        taken = rows.take(indices[at : at + step], axis=0)
-        taken *= roots[at : at + step]
-        gram += taken.T @ taken
-    return gram
-
-
-def _paired(encoded: Array, order: Literal["C", "F"]) -> Array:
-    """The products of all pairs of the rows of `encoded`, laid out in memory in `order`."""
+def _paired(encoded: Array) -> Array:
+    """The products of all pairs of the rows of `encoded`."""
     size, n = encoded.shape
-    pairs = np.empty((size * (size + 1) // 2, n), encoded.dtype, order)
+    pairs = np.empty((size * (size + 1) // 2, n), encoded.dtype)
     for row, at in enumerate(_pair_numbers(size).diagonal()):
         np.multiply(encoded[row], encoded[row:], out=pairs[at : at + size - row])
     return pairs
