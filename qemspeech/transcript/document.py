@@ -26,7 +26,7 @@ class Transcript:
     Attributes
     ----------
     turns : tuple of Turn
-        In order of time. They may overlap.
+        In order of time. They may overlap. If none are given, each segment with a speaker is one.
     segments : tuple of Segment
         The text, in its source's order.
     speakers : tuple of Speaker
@@ -56,7 +56,9 @@ class Transcript:
     footer: str = ""
 
     def __post_init__(self) -> None:
-        turns, segments = tuple(sorted(self.turns, key=lambda turn: turn.start)), tuple(self.segments)
+        segments = tuple(self.segments)
+        spoken = self.turns or [Turn(each.start, each.end, each.label) for each in segments if each.label]
+        turns = tuple(sorted(spoken, key=lambda turn: turn.start))
         speakers = {speaker.label: speaker for speaker in self.speakers}
         if len(speakers) < len(self.speakers):
             [(twice, _)] = Counter(speaker.label for speaker in self.speakers).most_common(1)

@@ -21,7 +21,6 @@ from qemspeech.transcript.formats.rttm import RTTM_LINE, read_rttm
 from qemspeech.transcript.formats.subtitles import read_subtitles
 from qemspeech.transcript.formats.tables import AUDACITY_LINE, TABLE_HEADER, read_audacity, read_table
 from qemspeech.transcript.formats.whisper import PRINTED_LINE, read_printed, read_whisper
-from qemspeech.transcript.parts import Turn
 
 TranscriptSource: TypeAlias = PathLike | Transcript | Mapping[str, Any] | Iterable[Any]
 
@@ -85,7 +84,7 @@ def read_transcripts(source: TranscriptSource, encoding: str | None = None) -> l
 def _from_text(source: str, text: str, suffix: str) -> list[Transcript]:
     head = text.lstrip()[:HEAD]
     is_vtt = head.upper().startswith("WEBVTT")
-    if re.match(r'\{\s*["}]|\[\s*[{\]]', head) or (suffix == ".json" and not has_cues(text)):
+    if re.match(r'\{\s*["}]|\[\s*([{\]]|\d+\s*[,\]])', head) or (suffix == ".json" and not has_cues(text)):
         _refuse_known_kind(source, head if "wireMagic" in head else "")
         return [_from_json(source, parse_json(source, text))]
     if "<ANNOTATION_DOCUMENT" in head and head.startswith("<"):
@@ -122,7 +121,7 @@ def _from_json(source: str, data: Any) -> Transcript:
 
 
 def _complete(source: str, read: Transcript) -> Transcript:
-    """With a turn for each segment that has a speaker. Segments that are all still empty are only turns."""
+    """Segments that are all still empty are only turns."""
     for before, after in pairwise(each for each in read.segments if each.text):
         goes_back = after.start < before.start - 1 or (after.start == 0 and after.end != before.end > 1)
         if goes_back and (before.label == after.label or after.start < before.start - 15):
@@ -131,6 +130,4 @@ def _complete(source: str, read: Transcript) -> Transcript:
                 "there, the text after it gets the wrong speakers. Correct the times."
             )
             break
-    turns = tuple(Turn(each.start, each.end, each.label) for each in read.segments if each.label)
-    only_turns = all(each.label and not each.text for each in read.segments)
-    return replace(read, turns=turns, segments=() if only_turns else read.segments)
+    return replace(read, segments=()) if all(each.label and not each.text for each in read.segments) else read

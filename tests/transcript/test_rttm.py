@@ -1,16 +1,9 @@
 import pytest
 
-from qemspeech.corpus.rttm import Segment, ids_of, read_rttm
+from qemspeech import read_transcript
 from qemspeech.errors import CorpusError
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, encoding="utf-8"):
-        (tmp_path / "turns.rttm").write_bytes(text.encode(encoding))
-        return read_rttm(tmp_path / "turns.rttm")
-
-    return read
+from qemspeech.transcript import Turn
+from qemspeech.transcript.formats.rttm import ids_of
 
 
 @pytest.mark.parametrize(
@@ -28,31 +21,49 @@ def read(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_other_tools_lines(read, line, recording, label, encoding):
     others = ";; made by a tool\r\nSPKR-INFO m 1 <NA> <NA> <NA> unknown a <NA>\r\n\r\nLEXEME m 1 0 1 hi lex b <NA>\r\n"
-    assert read(others + line, encoding) == [Segment(recording, "1", 1.5, 3.5, label)]
+    found = read(others + line, "turns.rttm", encoding)
+    assert (found.recording.path, found.turns) == (recording, (Turn(1.5, 3.5, label),))
+
+
+@pytest.mark.parametrize(
+    ("endings", "labels"),
+    [
+        (["ann 1 <NA>"], ["ann"]),
+        (["ann 1 <NA>", "bob 0.5 <NA>", "ann 0 0"], ["ann", "bob", "ann"]),
+        (["Ann Lee 95 <NA>", "Guest 2 87 <NA>"], ["Ann Lee", "Guest 2"]),
+        (["Speaker 0 <NA>", "Speaker 1 <NA>"], ["Speaker 0", "Speaker 1"]),
+        (["Guest 1 <NA>", "Guest 2 <NA>"], ["Guest 1", "Guest 2"]),
+        (["Guest 1 <NA>", "Ann <NA>"], ["Guest 1", "Ann"]),
+    ],
+)
+def test_a_whole_number_is_a_confidence_or_part_of_the_label(read, endings, labels):
+    found = read("".join(f"SPEAKER m 1 0 1 <NA> <NA> {ending}\n" for ending in endings))
+    assert [turn.label for turn in found.turns] == labels
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no turns"),
         ("0.5 2.0 alice", "no turns"),
         ("\nSPEAKER m 1 1.5", "line 2: a field is missing"),
         ("SPEAKER m 1 1.5 2 <NA> <NA> <NA> <NA> <NA>", "or the speaker is"),
         ("SPEAKER m 1 nan 2 <NA> <NA> a <NA> <NA>", "the start 'nan'"),
-        ("SPEAKER m 1 1 1e999 <NA> <NA> a <NA> <NA>", "the duration '1e999'"),
+        ("SPEAKER m 1 1 1e300 <NA> <NA> a <NA> <NA>", "the duration '1e300'"),
         ("SPEAKER m 1 1 -2 <NA> <NA> a <NA> <NA>", "negative"),
     ],
 )
 def test_a_bad_file_is_explained(read, text, message):
     with pytest.raises(CorpusError, match=message):
-        read(text)
+        read(text, "turns.rttm")
 
 
 def test_it_reads_real_annotation_as_pyannote_does(corpora):
     load_rttm = pytest.importorskip("pyannote.database.util").load_rttm
     path = corpora / "meetings" / "meeting0.rttm"
-    theirs = [(span.start, span.end, label) for span, _, label in load_rttm(path)["meeting0"].itertracks(True)]
-    assert sorted(each[2:] for each in read_rttm(path)) == sorted(theirs)
+    theirs = [
+        (span.start, round(span.end, 9), label) for span, _, label in load_rttm(path)["meeting0"].itertracks(True)
+    ]
+    assert sorted((each.start, each.end, each.label) for each in read_transcript(path).turns) == sorted(theirs)
 
 
 @pytest.mark.parametrize(

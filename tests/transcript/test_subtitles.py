@@ -7,14 +7,9 @@ import webvtt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qemspeech.diarization.subtitles.attribution import attributed
-from qemspeech.diarization.subtitles.cues import Subtitles
-from qemspeech.diarization.subtitles.reading import read_subtitles
-from qemspeech.diarization.subtitles.writing import writer_for
 from qemspeech.errors import CorpusError
-from tests.meeting import as_turns
+from tests.transcript.conftest import TURNS
 
-TURNS = [(0, 2, "Ann"), (2, 4, "Bob")]
 SRT = """1
 00:00:00,100 --> 00:00:01,900
 {\\an8}<i>Fish</i> & <font color="red">chips</font>,
@@ -47,27 +42,12 @@ a &lt;b&gt; 10:30
 """
 
 
-@pytest.fixture(scope="module")
-def convert(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("subtitles")
-
-    def convert(content, to, turns=TURNS, name="in.txt", encoding="utf-8"):
-        (folder / name).write_bytes((content if isinstance(content, str) else json.dumps(content)).encode(encoding))
-        read = read_subtitles(folder / name)
-        text = writer_for(folder / f"out.{to}")(Subtitles(attributed(read.cues, as_turns(turns)), read.document))
-        if to == "json":
-            return [(each["start"], each["end"], each["label"], each["text"]) for each in json.loads(text)["segments"]]
-        return text
-
-    return convert
-
-
 def test_srt_gains_names_and_nothing_else_changes(convert):
     assert convert(SRT, "srt") == SRT.replace("<i>Fish", "Ann: <i>Fish").replace("It was", "Bob: It was")
 
 
 def test_webvtt_gains_voices_and_nothing_else_changes(convert):
-    expected = VTT.replace("<v Old>", "<v Ann>").replace("</v>", "").replace("a &lt;", "<v Bob>a &lt;")
+    expected = VTT.replace("</v>", "").replace("a &lt;", "<v Bob>a &lt;")
     assert convert(VTT, "vtt") == expected
 
 
@@ -77,11 +57,11 @@ def test_text_survives_a_change_of_format(convert):
         (1.8, 3.999, "Bob", "It was\n2020"),
         (3600, 3601, None, "[music]"),
     ]
-    assert convert(SRT, "json") == convert(convert(SRT, "vtt"), "json") == expected
+    assert convert(SRT) == convert(convert(SRT, "vtt")) == expected
     assert "<v Ann><i>Fish</i> &amp; chips,\na &lt; b --&gt; c &lt;unk&gt;" in convert(SRT, "vtt")
     theirs = pysubs2.SSAFile.from_string(convert(VTT, "srt"))
     assert [(each.start, each.end, each.plaintext.replace("\u2060", "")) for each in theirs] == [
-        (100, 1900, "Ann: Fish & chips"),
+        (100, 1900, "Old: Fish & chips"),
         (2000, 3000, "Bob: a <b> 10:30"),
     ]
 
@@ -100,7 +80,7 @@ def test_a_transcript_joins_one_persons_cues(convert):
     ],
 )  # fmt: skip
 def test_loosely_written_files_give_the_same_cues(convert, sample, old, new):
-    assert convert(sample.replace(old, new), "json", encoding="utf-16") == convert(sample, "json")
+    assert convert(sample.replace(old, new), saved_as="utf-16") == convert(sample)
 
 
 WORDS = [("Yes,", 0.2, 0.8), ("R&D.", 0.9, 1.7), ("“Why", 2.2, 2.6), ("not?”", 2.7, 3.4)]
@@ -129,15 +109,15 @@ def timed(text, start, end):
     ids=["openai-whisper", "whisperX", "a segment a line", "OpenAI's API", "whisper.cpp"],
 )  # fmt: skip
 def test_word_times_split_a_cue_where_the_speaker_changes(convert, content):
-    assert convert(content, "json") == [(0.1, 1.7, "Ann", "Yes, R&D."), (2.2, 3.5, "Bob", "“Why not?”")]
-    assert convert(content, "json", [(0, 4, "Ann")]) == [(0.1, 3.5, "Ann", TEXT.strip())]
+    assert convert(content) == [(0.1, 1.7, "Ann", "Yes, R&D."), (2.2, 3.5, "Bob", "“Why not?”")]
+    assert convert(content, turns=[(0, 4, "Ann")]) == [(0.1, 3.5, "Ann", TEXT.strip())]
 
 
 def test_other_kinds_of_word_times(convert):
     chinese = [{"word": "你好。", "start": 0, "end": 1}, {"word": "再见", "start": 3, "end": 4}]
     content = [{"start": 0, "end": 4, "text": "你好。再见", "words": chinese}]
-    assert convert(content, "json") == [(0, 1, "Ann", "你好。"), (3, 4, "Bob", "再见")]
-    assert convert({"chunks": [{"timestamp": [2.5, None], "text": " Hi"}]}, "json") == [(2.5, 3.5, "Bob", "Hi")]
+    assert convert(content) == [(0, 1, "Ann", "你好。"), (3, 4, "Bob", "再见")]
+    assert convert({"chunks": [{"timestamp": [2.5, None], "text": " Hi"}]}) == [(2.5, 3.5, "Bob", "Hi")]
     karaoke = "WEBVTT\n\nid\n00:00.500 --> 00:03.000\n<i>one <00:01.000>two <00:02.000>three</i>\n"
     assert [(each.identifier, each.raw_text) for each in webvtt.from_string(convert(karaoke, "vtt"), strict=True)] == [
         ("id", "<v Ann><i>one <00:01.000>two</i>"),
@@ -152,7 +132,7 @@ TIME = st.integers(0, 60).map(lambda tenths: tenths / 10)
 def test_splitting_loses_no_word_and_keeps_order_whatever_the_word_times(convert, spoken):
     text = " ".join(word for word, *_ in spoken)
     entries = [{"word": word, "start": start, "end": end} for word, start, end in spoken]
-    pieces = convert([{"start": 1, "end": 5, "text": text, "words": entries}], "json", [*TURNS, (4, 6, "Ann")])
+    pieces = convert([{"start": 1, "end": 5, "text": text, "words": entries}], turns=[*TURNS, (4, 6, "Ann")])
     times = [time for piece in pieces for time in piece[:2]]
     assert " ".join(piece[3] for piece in pieces) == text
     assert times == sorted(times) and (times[0], times[-1]) == (1, 5) and all(a < b for a, b, *_ in pieces)
@@ -161,7 +141,7 @@ def test_splitting_loses_no_word_and_keeps_order_whatever_the_word_times(convert
 def test_a_cue_goes_to_whoever_speaks_most_in_it_or_is_near(convert):
     turns = [(0, 2, "Ann"), (2, 5, "Bob"), (5, 7, "Ann"), (20, 21, "Bob")]
     cues = [{"start": a, "end": b, "text": "x"} for a, b in [(0, 7), (1, 6), (7.5, 8), (12, 13), (19.5, 19.5)]]
-    assert [cue[2] for cue in convert(cues, "json", turns)] == ["Ann", "Bob", "Ann", None, "Bob"]
+    assert [cue[2] for cue in convert(cues, turns=turns)] == ["Ann", "Bob", "Ann", None, "Bob"]
 
 
 @pytest.mark.parametrize("name", ["<b>Al</b> & Bo", "a --> b", "x--", "{\\an8}", "&amp;", "</v><script>", "<i"])

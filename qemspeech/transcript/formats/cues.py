@@ -18,7 +18,7 @@ BRIEF = 0.05  # seconds; a cue this short is a step of rolling captions
 
 TIME = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2})(?:[.,:](\d{1,20}))?"
 TIMES = re.compile(rf"{TIME}\s*([-–—]+ ?>|→)\s*{TIME}(\s.*)?")
-_BROKEN_TIMES = re.compile(r"-?\d\S*:\S+\s*-->|\S*\s*-->\s*\d+:\d|(\d+:\d+:\d+[.,]\d+\W*){2}$")
+_BROKEN_TIMES = re.compile(r"-?\d\S*:\S+\s*-->|[\w:.,-]*\s*-->\s*\d+:\d|(\d+:\d+:\d+[.,]\d+\W*){2}$")
 _OTHER_BLOCK = re.compile(r"NOTE(\s|$)|(STYLE|REGION)$")
 
 Fields = Sequence[str | None]  # hours, minutes, seconds and the digits after them
@@ -52,6 +52,10 @@ class _Line(NamedTuple):
 
 def has_cues(text: str) -> bool:
     return any(TIMES.fullmatch(line.strip()) for line in text.split("\n"))
+
+
+def looks_like_times(line: str) -> bool:
+    return bool(TIMES.match(line) or _BROKEN_TIMES.match(line[:80]))
 
 
 def find_cues(source: str, text: str, is_vtt: bool) -> Cues:
@@ -90,7 +94,7 @@ def find_cues(source: str, text: str, is_vtt: bool) -> Cues:
 def unroll(cues: list[Cue], plain: Callable[[str], str]) -> list[Cue]:
     """Rolling captions, such as YouTube's, show each line again above the next. Only its first showing is kept."""
     shown = [[plain(line).split() for line in cue.lines] for cue in cues]
-    carried = [0]
+    carried = [0] if cues else []
     for (before, cue), (old, new) in zip(pairwise(cues), pairwise(shown), strict=True):
         most = min(len(old), len(new) if cue.end - cue.start <= BRIEF else len(new) - 1, 3)
         carried.append(next((n for n in range(most, 0, -1) if new[:n] == old[-n:] and cue.start - before.end < 1), 0))
@@ -122,7 +126,7 @@ def _time_lines(source: str, lines: Sequence[_Line]) -> dict[int, re.Match[str]]
     matches = {at: match for at, line in enumerate(lines) if (match := TIMES.fullmatch(line.text))}
     precise, times = any(match[4] or match[9] for match in matches.values()), {}
     for at, line in enumerate(lines):
-        numbered = at > 0 and lines[at - 1].text.isdecimal() and at - 2 not in times
+        numbered = at > 0 and lines[at - 1].text.isdecimal() and lines[at - 1].after_gap and at - 2 not in times
         begins_block = at - 1 not in times and (line.after_gap or numbered)
         if match := matches.get(at):
             if not precise or match[4] or match[9] or (begins_block and (numbered or match[5] == "-->")):

@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Callable
+from itertools import islice
 
 from qemspeech.transcript.parts import Segment, Style
 
@@ -38,6 +39,9 @@ def parse_markup(markup: str, is_vtt: bool) -> tuple[str, list[Style]]:
             styles[at] = styles[at]._replace(end=length)
         elif tag and not name:
             styles.append(Style(length, length, tag))
+        if not is_vtt:  # what only looks like markup is written back to SRT as it was: an empty style shields it
+            places = (length + len(drop_joiners(text[: each.end()])) for each in islice(_SRT_SYNTAX.finditer(text), 20))
+            styles += [Style(at, at, "") for at in places]
         pieces.append(unescape(drop_joiners(text)) if is_vtt else drop_joiners(text))
         length += len(pieces[-1])
     return "".join(pieces), styles
@@ -83,7 +87,7 @@ def _render(segment: Segment, translate: Callable[[str], str], protect: Callable
     tags = []
     for order, style in enumerate(segment.styles):
         is_early_time = not style.start and style.opening[1:2].isdigit()  # a time in a cue must be after its start
-        if (opening := translate(style.opening)) and not is_early_time:
+        if ((opening := translate(style.opening)) or not style.opening) and not is_early_time:
             tags += [(style.start, order + 1, opening), (style.end, -order, translate(style.closing))]
     pieces, position = [], 0
     for at, _, tag in sorted(tags):

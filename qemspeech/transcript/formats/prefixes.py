@@ -46,7 +46,7 @@ def add_names(
     spoken: Sequence[Spoken], tags: re.Pattern[str] | None = None, protect: Callable[[str], str] = str
 ) -> list[str]:
     """Each text after its speaker's name, such that `find_names` gives both back. `protect` escapes a name."""
-    texts = [_prefixed(label and protect(label), "", text) for label, text in spoken]
+    texts = [_prefixed(label and protect(label), "", text, tags) for label, text in spoken]
     unmarked = set(range(len(spoken)))
     while True:
         names = _trusted_names(texts, tags)
@@ -56,14 +56,14 @@ def add_names(
         unmarked -= misread
         for at in misread:
             label, text = spoken[at]
-            texts[at] = _prefixed(label and _disarm(protect(label)), JOINER, _disarm(text))
+            texts[at] = _prefixed(label and _disarm(protect(label)), JOINER, _disarm(text), tags)
 
 
-def _prefixed(label: str | None, mark: str, text: str) -> str:
+def _prefixed(label: str | None, mark: str, text: str, tags: re.Pattern[str] | None) -> str:
     if label is None:
         return text
     placing = re.match(r"(\{\\[^{}]*\})*", text)  # such as {\an8}, which players look for at the start
-    at = placing.end() if placing else 0
+    at = placing.end() if placing and tags else 0
     return f"{text[:at]}{label}{mark}: {text[at:]}".rstrip()
 
 

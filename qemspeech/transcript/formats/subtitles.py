@@ -8,7 +8,7 @@ from itertools import pairwise
 from qemspeech.support.notes import warn
 from qemspeech.transcript.document import Transcript
 from qemspeech.transcript.edits import clip
-from qemspeech.transcript.formats.cues import TIME, TIMES, Cue, clock, find_cues, seconds, unroll
+from qemspeech.transcript.formats.cues import TIME, Cue, clock, find_cues, looks_like_times, seconds, unroll
 from qemspeech.transcript.formats.markup import (
     JOINER,
     SRT_TAG,
@@ -107,6 +107,4 @@ def _timed_stretches(segment: Segment) -> list[Token]:
 def _cue_text(text: str) -> str:
     """An empty line would end the cue, and a line of times would begin another."""
     lines = filter(None, (line.strip() for line in re.split("[\r\n]", text.replace("\0", "\ufffd"))))
-    return "\n".join(
-        JOINER + line if TIMES.match(line) or "-->" in line[:40].split(" ")[:2] else line for line in lines
-    )
+    return "\n".join(JOINER + line if looks_like_times(line) else line for line in lines)

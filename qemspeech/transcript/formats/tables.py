@@ -39,7 +39,7 @@ def read_table(source: str, text: str, header: re.Match[str]) -> Transcript:
     try:
         names, rows = [name.strip('" ').lower() for name in next(reader)], []
         for cells in reader:
-            cells[len(names) - 1 :] = [header[1].join(cells[len(names) - 1 :]).rstrip(header[1])]
+            cells[len(names) - 1 :] = [header[1].join(filter(None, cells[len(names) - 1 :]))]
             if any(map(str.strip, cells)):
                 rows.append(
                     (f"line {first_line + reader.line_num}", dict(zip(names, map(_unguard, cells), strict=False)))

@@ -1,0 +1,1 @@
+from tests.diarization.conftest import no_hub, tiny  # noqa: F401
