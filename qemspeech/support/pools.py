@@ -17,7 +17,7 @@ from qemspeech.support.stopping import StopFlag, unless_stopped
 
 T = TypeVar("T")
 
-BATCHES_A_FORK = 24
+BATCHES_A_FORK = 16
 GRACE_SECONDS = 0.5  # for stopped tasks to end; one that waits for input is left behind
 
 _inherited: tuple[Callable[[Any], Any], Sequence[Any]]  # a fork's task and items, which need no pickling
@@ -93,7 +93,7 @@ def _can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1 and "ctranslate2" not in sys.modules
 
 
-def _forked_pool(count: int, *inherited: Any) -> Executor | None:
+def _forked_pool(count: int, stop: StopFlag, task: Callable[[Any], Any], items: Sequence[Any]) -> Executor | None:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
@@ -103,7 +103,8 @@ def _forked_pool(count: int, *inherited: Any) -> Executor | None:
     gc.disable()
     try:
         with interrupts_held():
-            pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _inherit, (os.getpid(), *inherited))
+            context = multiprocessing.get_context("fork")
+            pool = ProcessPoolExecutor(count, context, _inherit, (os.getpid(), stop, task, items))
             pool.submit(int)  # the first task makes the forks
         return pool
     except (OSError, NotImplementedError):  # no room for a process, or no semaphores

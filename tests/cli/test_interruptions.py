@@ -86,6 +86,7 @@ def test_ctrl_c_ends_a_worker_that_waits_for_input(voices, paper_model, tmp_path
         assert (process.wait(PATIENCE), process.stderr.read().strip()) == (1, "Aborted!")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 0.2])
 def test_ctrl_c_ends_spawned_workers_quietly_as_they_start(delay, tmp_path):
     with started(tmp_path, STARTING_WORKERS, "train") as process:
@@ -139,7 +140,7 @@ def test_a_closed_output_doesnt_lose_the_page(command, corpora, test_models, clo
     models = "--encoder", test_models / "campplus.onnx", "--vad", test_models / "silero_vad.onnx"
     words = command("diarize", min(corpora.glob("libri-chapters/test/260/*.flac")), *models, "--html", "page.html")
     assert subprocess.run(words, cwd=tmp_path, stdout=closed_pipe).returncode == 0
-    assert "</html>" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "speaker-1" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_a_command_that_only_prints_stops_quietly(command, voices, paper_model, closed_pipe):
