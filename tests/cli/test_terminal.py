@@ -5,12 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import qemspeech
 from qemspeech.cli.terminal import expand
+from qemspeech.support.choices import EXPORTS
 from qemspeech.support.console import shell_word
 from tests.diarization.conftest import talk, tiny  # noqa: F401
 from tests.systems import windows_only
@@ -87,6 +89,24 @@ def test_a_command_from_the_page_names_a_voice(typed, talk):  # noqa: F811
     typed(f"enroll Ann {data['path']} {data['voices'][0]['flags']}")
     typed(data["next"].removeprefix("qemspeech ").replace("NEXT-RECORDING", data["path"]) + " --rttm > named.rttm")
     assert "Ann" in labels_in("named.rttm")
+
+
+@pytest.mark.slow
+def test_a_folder_is_diarized_once_and_exported_in_every_format(typed, enrolled):
+    Path("week 1").mkdir()
+    Path("talk.wav").rename("week 1/entretien é.wav")
+    typed('diarize "week 1" --model v.npz --out kept')
+    stamps = {path: path.stat().st_mtime_ns for path in Path("kept").rglob("*.json")}
+    typed('diarize "week 1" --model v.npz --out kept')
+    assert stamps and all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
+    typed("export kept --to rttm --out rttm")
+    assert "王芳" in labels_in("rttm/entretien é.rttm")
+    Path("words.srt").write_text("1\n00:00:00,500 --> 00:00:03,000\n你好\n", "utf-8")
+    typed('diarize "week 1/entretien é.wav" --model v.npz --subtitles words.srt --out worded')
+    for kind in EXPORTS:
+        (path,) = qemspeech.export("worded", to=kind, out=kind + "-files")
+        text = zipfile.ZipFile(path).read("word/document.xml") if kind == "docx" else path.read_bytes()
+        assert "王芳".encode() in text and b"\r\r" not in text
 
 
 @pytest.mark.parametrize(
