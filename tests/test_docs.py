@@ -4,8 +4,10 @@ from pathlib import Path
 import pytest
 
 import qemspeech
-from qemspeech import mixture, quantum
+from qemspeech import mixture, quantum, transcript
 from qemspeech.cli import cli
+from tests.diarization.conftest import tiny  # noqa: F401
+from tests.meeting import write_meeting
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text(encoding="utf-8") for path in sorted([*ROOT.glob("docs/**/*.md"), ROOT / "README.md"])}
@@ -13,14 +15,17 @@ EXAMPLES = [code for text in PAGES.values() for code in re.findall(r"(?s)```pyth
 
 
 @pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_examples_run_and_check_themselves(code):
+def test_examples_run_and_check_themselves(code, tiny, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.chdir(write_meeting(tmp_path / "meeting.wav").parent)
+    for name, path in tiny.items():
+        monkeypatch.setenv(f"QEMSPEECH_{name.upper()}", str(path))
     assert "assert " in code
     exec(code, {"__name__": "example"})
 
 
 def test_the_public_surface_is_listed():
     manual = "".join(PAGES.values())
-    for module in qemspeech, mixture, quantum:
+    for module in qemspeech, mixture, quantum, transcript:
         for name in module.__all__:
             assert getattr(module, name) and re.search(rf"[`(]{name}\b", manual), name
     assert all(f"`{name}`" in PAGES[ROOT / "docs/reference/commands.md"] for name in cli.commands)

@@ -25,10 +25,22 @@ from qemspeech.cli import (
 )
 from qemspeech.version import __version__
 
+SECTIONS = {
+    "The paper": (*pipeline.COMMANDS, *experiments.COMMANDS),
+    "Your recordings: who spoke when": (*diarization.COMMANDS, *listening.COMMANDS),
+    "Your recordings: people by name": (*enrolment.COMMANDS, *recognition.COMMANDS),
+}
+
 
 class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in SECTIONS.items():
+            with formatter.section(title):
+                rows = [
+                    (f"{each.name:{width}}", each.get_short_help_str(formatter.width - width - 6)) for each in commands
+                ]
+                formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> Any:
         with failures.reported(ctx):
@@ -41,15 +53,9 @@ def cli() -> None:
     """Speaker recognition with Quantum Expectation-Maximization, simulated classically."""
 
 
-for _command in (
-    *pipeline.COMMANDS,
-    *enrolment.COMMANDS,
-    *recognition.COMMANDS,
-    *diarization.COMMANDS,
-    *listening.COMMANDS,
-    *experiments.COMMANDS,
-):
-    cli.add_command(_command)
+for _commands in SECTIONS.values():
+    for _command in _commands:
+        cli.add_command(_command)
 
 
 def main() -> None:

@@ -40,6 +40,7 @@ encoding = click.option("--encoding", metavar="E", help="The code page of text t
 @click.option("--html", metavar="FILE", help="Write a page on which to listen and name the voices, and RTTM beside it.")
 @shared.as_json
 @shared.jobs
+@shared.scheduler
 def diarize(paths: Sequence[str], rttm: bool, as_json: bool, **options: Any) -> None:
     """Say who spoke when, with nobody enrolled.
 
@@ -68,6 +69,9 @@ def _results(outcomes: Iterator["Outcome"], prints_turns: bool) -> Iterator[Any]
         elif outcome.path and outcome.transcript:
             people = [f"{label} {shared.clock(time)}" for label, time in outcome.transcript.talking_times().items()]
             shared.say(f"Wrote {outcome.path}: {', '.join(people) or 'no speech'}.", err=True)
+            for speaker in outcome.transcript.speakers:
+                if speaker.perhaps:
+                    shared.say(f"  {speaker.label} is perhaps {speaker.perhaps}.", err=True)
         for path in outcome.written:
             purpose = ", the turns that the page's commands read" if path.suffix == ".rttm" else ""
             shared.say(f"Wrote {path}{purpose}.", err=True)

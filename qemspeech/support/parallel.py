@@ -21,7 +21,6 @@ T = TypeVar("T")
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 MIN_FORKED_ITEMS = 4
-CLUSTER_LOOK_AHEAD = 256
 MOST_BATCHES = 64
 MANY_ITEMS = 100  # enough to show progress in a log too
 
@@ -36,8 +35,10 @@ def job_count(jobs: int | None) -> int:
 
 
 @contextmanager
-def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str = "forks") -> Iterator[Mapper]:
-    """A lazy, ordered `map`.
+def workers(
+    jobs: int | None = None, scheduler: str | None = None, *, pool: str = "forks", ahead: int = 256
+) -> Iterator[Mapper]:
+    """A lazy, ordered `map`. A cluster gets at most `ahead` items at a time.
 
     "threads" share open streams but queue for the interpreter. "forks" start at once, and give way to
     threads where forking isn't safe. "processes" take half a second to start, which suits long runs.
@@ -50,7 +51,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None, *, pool: str 
         if scheduler is not None:
             from qemspeech.support.cluster import cluster
 
-            mapper = partial(_on_cluster, stack.enter_context(cluster(scheduler)))
+            mapper = partial(_on_cluster, stack.enter_context(cluster(scheduler)), ahead)
         elif count == 1:
             yield map
             return
@@ -109,11 +110,13 @@ def _in_processes(parallel: Any, task: Callable[[Any], T], items: Iterable[Any])
     yield from results
 
 
-def _on_cluster(submit: Callable[..., Any], task: Callable[[Any], T], items: Iterable[Any]) -> Generator[T, None, None]:
+def _on_cluster(
+    submit: Callable[..., Any], ahead: int, task: Callable[[Any], T], items: Iterable[Any]
+) -> Generator[T, None, None]:
     pending: deque[Any] = deque()
     for item in items:
         pending.append(submit(partial(_on_one_thread, task, item)))
-        if len(pending) >= CLUSTER_LOOK_AHEAD:
+        if len(pending) >= ahead:
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()

@@ -14,8 +14,17 @@ from qemspeech.transcript.parts import RecordingFile
 
 def files_in(folder: Path) -> list[Path]:
     """Those of its subfolders too, but no hidden ones."""
-    found = (path for path in folder.rglob("*") if not any(p.startswith(".") for p in path.relative_to(folder).parts))
-    return sorted(path for path in found if path.is_file())
+    found = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        found += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
+    return found
+
+
+def load_voices(path: Path) -> Transcript:
+    """A document's speakers and turns, without the text that takes most of the time. Other JSON has none."""
+    data = parse_json(path, read_text(path))
+    return Transcript.from_dict({**data, "segments": []}, path) if is_document(data) else Transcript()
 
 
 def find_documents(folder: Path) -> list[Path]:

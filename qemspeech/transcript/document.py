@@ -16,7 +16,7 @@ from qemspeech.transcript.words import fit_words, respell
 T = TypeVar("T")
 
 FORMAT, VERSION = "qemspeech transcript", 1
-_ALWAYS_STORED = ("label", "text", "words")
+_ALWAYS_STORED = ("path", "sha256", "seconds", "label", "named", "vector", "text", "words")
 
 
 @dataclass(frozen=True)
@@ -115,11 +115,11 @@ class Transcript:
         return {
             "format": FORMAT,
             "version": VERSION,
-            "recording": vars(self.recording).copy(),
+            "recording": _stored(self.recording),
             "language": self.language,
             "settings": dict(self.settings),
             **{name: text for name, text in (("header", self.header), ("footer", self.footer)) if text},
-            "speakers": [vars(each).copy() for each in self.speakers],
+            "speakers": [_stored(each) for each in self.speakers],
             "turns": [_stored(each) for each in self.turns],
             "segments": segments,
         }
@@ -172,9 +172,11 @@ def as_json(data: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(f" {dump(name)}: {block(value)}" for name, value in data.items()) + "\n}\n"
 
 
-def _stored(part: Turn | Segment) -> dict[str, Any]:
-    values = {each.name: getattr(part, each.name) for each in fields(Turn if isinstance(part, Turn) else Segment)}
-    return {name: value for name, value in values.items() if name in _ALWAYS_STORED or value not in (None, "", ())}
+def _stored(part: RecordingFile | Speaker | Turn | Segment) -> dict[str, Any]:
+    """Without the fields that are as they would be by default."""
+    known = fields(Turn if isinstance(part, Turn) else part)
+    values = ((each, getattr(part, each.name)) for each in known)
+    return {each.name: value for each, value in values if each.name in _ALWAYS_STORED or value != each.default}
 
 
 def _stored_word(word: Word) -> dict[str, Any]:
@@ -184,9 +186,9 @@ def _stored_word(word: Word) -> dict[str, Any]:
 
 
 _KINDS: dict[str, Any] = {
-    **dict.fromkeys(["path", "sha256", "language", "header", "footer"], str),
+    **dict.fromkeys(["path", "sha256", "language", "header", "footer", "perhaps"], str),
     **dict.fromkeys(["seconds", "score", "confidence"], int | float),
-    **{"channel": int, "named": bool, "id": str | int},
+    **{"channel": int, "named": bool, "narrowband": bool, "id": str | int},
 }
 
 

@@ -39,7 +39,12 @@ def relabel(transcript: Transcript, labels: Mapping[str, str]) -> Transcript:
     seconds, speakers = transcript.talking_times(), []
     for label, group in groups.items():
         kept = next((speaker for speaker in group if speaker.label == label), None) or Speaker.called(label)
-        speakers.append(replace(kept, vector=_mean_vector(group, seconds)))
+        perhaps = (
+            None if kept.named and kept not in group else next(filter(None, (each.perhaps for each in group)), None)
+        )
+        speakers.append(
+            replace(kept, vector=_mean_vector(group, seconds), perhaps=None if perhaps == label else perhaps)
+        )
 
     def relabelled(parts: Sequence[Part]) -> tuple[Part, ...]:
         return tuple(

@@ -19,11 +19,12 @@ CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]"
 
 @dataclass(frozen=True)
 class RecordingFile:
-    """`path` is only a name if the source gave no more. `sha256` is of the file's bytes."""
+    """`path` is only a name if the source gave no more. `sha256` is of the file. `narrowband` is like a call."""
 
     path: str = ""
     sha256: str | None = None
     seconds: float | None = None
+    narrowband: bool = False
 
     @property
     def stem(self) -> str:
@@ -35,11 +36,15 @@ class RecordingFile:
 
 @dataclass(frozen=True)
 class Speaker:
-    """`named` says that the label is a person's name. `vector` is the voice, at unit length."""
+    """`named` says that the label is a person's name. `vector` is the voice, at unit length.
+
+    `perhaps` is the name or label of someone whom they may be, for a person to check.
+    """
 
     label: str
     named: bool = False
     vector: tuple[float, ...] | None = None
+    perhaps: str | None = None
 
     def __post_init__(self) -> None:
         require_label(self.label)

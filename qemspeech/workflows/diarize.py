@@ -33,6 +33,7 @@ def diarize(
     encoding: str | None = None,
     output: PathLike | None = None,
     html: PathLike | None = None,
+    scheduler: str | None = None,
 ) -> list[RecordingTurn]:
     """Say who spoke when. Nobody need be enrolled. Silence and music get no turn, and overlap gets one speaker.
 
@@ -57,7 +58,8 @@ def diarize(
     jobs : int, optional
         How many workers; by default every core.
     out : path, optional
-        A folder in which each recording gets a document. One that has its document already is skipped.
+        A folder in which each recording gets a document, and a label means one person throughout. A recording that
+        has its document already is skipped.
     force : bool
         Diarize those too, and replace their documents, with any corrections in them.
     progress : function, optional
@@ -71,6 +73,8 @@ def diarize(
     html : path, optional
         Where to write a page on which to listen to the one recording and name its voices. Its turns are saved as
         RTTM beside it, under the same name, or a numbered one if another file has that.
+    scheduler : str, optional
+        A Dask scheduler's address, whose workers then take the recordings.
 
     Returns
     -------

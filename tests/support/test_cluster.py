@@ -7,15 +7,18 @@ from concurrent.futures import ThreadPoolExecutor
 import dask.array
 import numpy as np
 import pytest
+import soundfile
 from distributed import Client, Scheduler, SpecCluster
 
 import qemspeech
 from qemspeech import QEMGaussianMixture
 from qemspeech.corpus.synthetic import write_corpus
-from qemspeech.errors import QemSpeechError
+from qemspeech.errors import QemSpeechError, QemSpeechWarning
+from tests.diarization.conftest import tiny  # noqa: F401
 from tests.helpers import blobs, wait_for
+from tests.meeting import write_meeting
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")]
 
 
 @pytest.fixture
@@ -87,3 +90,15 @@ def test_an_absent_scheduler_is_named(voices, tmp_path, monkeypatch, closed_port
     monkeypatch.setattr("qemspeech.support.cluster.CONNECT_SECONDS", 0.2)
     with pytest.raises(QemSpeechError, match=f"{closed_port}: no Dask scheduler"):
         qemspeech.train(voices, model=tmp_path / "m.npz", scheduler=f"tcp://127.0.0.1:{closed_port}")
+
+
+def test_recordings_go_to_the_workers(cluster, tiny, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.chdir(write_meeting(tmp_path / "a.wav").parent)
+    soundfile.write("silent.wav", np.zeros(16_000), 16_000)
+    (tmp_path / "bad.wav").write_bytes(b"RIFF")
+    files, address = ["a.wav", "bad.wav", "silent.wav"], cluster[0].scheduler_address
+    with pytest.warns(QemSpeechWarning, match="silent.wav"):
+        far = list(qemspeech.diarize_each(files, out="far", scheduler=address, **tiny))
+        near = list(qemspeech.diarize_each(files, out="near", **tiny))
+    assert [(each.transcript, str(each.error)) for each in far] == [(each.transcript, str(each.error)) for each in near]
+    assert far[0].transcript.turns and far[1].error

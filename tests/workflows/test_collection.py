@@ -14,7 +14,7 @@ from qemspeech import Transcript
 from qemspeech.diarization.pipeline import Diarizer
 from qemspeech.errors import AudioError
 from qemspeech.transcript import rename
-from tests.meeting import RATE, meeting, write_meeting
+from tests.meeting import RATE, meeting, said, write_meeting
 
 SEGMENTS = [{"start": 1, "end": 5, "text": "Hello."}, {"start": 6.5, "end": 10, "text": "Good morning."}]
 
@@ -107,3 +107,12 @@ def test_segments_may_be_in_memory_and_the_callback_may_stop_the_run(tiny):
     assert outcome.transcript.language == "en"
     with pytest.raises(ZeroDivisionError):
         qemspeech.diarize((meeting(), RATE), progress=lambda *_: 1 / 0, **tiny)
+
+
+def test_a_label_means_one_person_throughout_and_names_carry_over(diarize, tmp_path):
+    diarize("in")
+    rename(Transcript.load(first := tmp_path / "out/talk.json"), "speaker-2", "Bob").save(first)
+    before = first.read_bytes()
+    soundfile.write(tmp_path / "in/later.wav", np.concatenate([said("B", 6, 7), np.zeros(RATE), said("A", 6, 8)]), RATE)
+    assert diarize("in").exit_code == 0 and first.read_bytes() == before
+    assert [turn.label for turn in Transcript.load(tmp_path / "out/later.json").turns] == ["Bob", "speaker-1"]
