@@ -1,7 +1,8 @@
-"""Cutting a recording's speech into regions, and grouping those of one voice.
+"""Clustering a recording's speech by speaker, for timelines.
 
 People in one recording share its room and its day, so they are told apart more surely from each other than by their
-voiceprints. The groups are found first, and each is then named as a whole.
+voiceprints. The clusters are found first, and each is then named as a whole. Unlike `diarize`, this needs no
+pretrained network, and sets its thresholds from the recording itself.
 """
 
 from collections.abc import Sequence
@@ -9,36 +10,39 @@ from itertools import pairwise
 
 import numpy as np
 
+from qemspeech.diarization.resegmentation import viterbi
 from qemspeech.speakers.scoring.blocks import Blocks, RowRange
 from qemspeech.speakers.scoring.parameters import Grouping
 from qemspeech.support.arrays import Array
 
+NOT_SPEECH = -1
+
 
 class Section:
-    """The `windows` of a few minutes of speech, grouped by voice. `positions` are the numbers of its frames."""
+    """The `blocks` of a few minutes of speech, clustered by speaker. `positions` are the numbers of its frames."""
 
-    def __init__(self, windows: Blocks, positions: Array, tuned: Grouping) -> None:
-        self._edges, self._positions, self._tuned = windows.edges, positions, tuned
-        self._likeness = _Likeness(windows.vectors @ windows.vectors.T, tuned)
-        voices, speech = self._likeness.voices(), windows.speech_confidence
-        typical = np.bincount(voices, speech)[voices] / np.bincount(voices)[voices]
-        either = tuned.own_share * speech + (1 - tuned.own_share) * typical
-        gains = np.column_stack([either, np.full(len(either), tuned.speech)])
-        self._voices = np.where(best_path(gains, tuned.sound_switch_cost), -1, voices)
+    def __init__(self, blocks: Blocks, positions: Array, tuned: Grouping) -> None:
+        self._edges, self._positions, self._tuned = blocks.edges, positions, tuned
+        self._clustering = _Clustering(blocks.vectors @ blocks.vectors.T, tuned)
+        labels, own = self._clustering.label_windows(), blocks.speech_confidence
+        of_cluster = np.bincount(labels, own)[labels] / np.bincount(labels)[labels]
+        confidence = tuned.own_share * own + (1 - tuned.own_share) * of_cluster
+        gains = np.column_stack([confidence, np.full(len(labels), tuned.speech)])
+        self._labels = np.where(_best_path(gains, tuned.sound_switch_cost), NOT_SPEECH, labels)
 
-    def groups(self) -> dict[int, list[RowRange]]:
-        """Each voice's regions."""
-        return self._regions(self._voices)
+    def clusters(self) -> dict[int, list[RowRange]]:
+        """Each cluster's speech regions."""
+        return self._regions(self._labels)
 
-    def split(self, voice: int, doubted: Sequence[RowRange]) -> list[list[RowRange]]:
-        """The regions of `voice` that are most like the `doubted` ones, then the rest. A part may be empty."""
-        own, voices = np.flatnonzero(self._voices == voice), self._voices.copy()
+    def split(self, cluster: int, suspects: Sequence[RowRange]) -> list[list[RowRange]]:
+        """The regions of `cluster` that are most like the `suspects`, then the rest. A part may be empty."""
+        own, labels = np.flatnonzero(self._labels == cluster), self._labels.copy()
         middles = (self._edges[own] + self._edges[own + 1]) / 2
-        sides = np.any([(start <= middles) & (middles < end) for start, end in doubted], axis=0)
-        other = voices.max() + 1
-        voices[own[self._likeness.two_sides(own, sides)]] = other
-        groups = self._regions(voices)
-        return [groups.get(other, []), groups.get(voice, [])]
+        sides = np.any([(start <= middles) & (middles < end) for start, end in suspects], axis=0)
+        other = labels.max() + 1
+        labels[own[self._clustering.refine_split(own, sides)]] = other
+        regions = self._regions(labels)
+        return [regions.get(other, []), regions.get(cluster, [])]
 
     def pieces(self, regions: Sequence[RowRange]) -> list[RowRange]:
         """The parts that are each checked for being someone else: cut at long pauses, then evenly."""
@@ -58,83 +62,85 @@ class Section:
         steps = np.diff(self._positions[first : row + self._tuned.snap_frames])
         return first + 1 + int(steps.argmax()) if steps.size and steps.max() > self._tuned.pause_frames else row
 
-    def _regions(self, voices: Array) -> dict[int, list[RowRange]]:
-        changes = np.flatnonzero(np.diff(voices)) + 1
+    def _regions(self, labels: Array) -> dict[int, list[RowRange]]:
+        changes = np.flatnonzero(np.diff(labels)) + 1
         cuts = (self._at_a_pause(int(self._edges[at])) for at in changes)
         bounds = np.maximum.accumulate([0, *cuts, len(self._positions)])
-        groups: dict[int, list[RowRange]] = {}
-        for voice, (start, end) in zip(voices[[0, *changes]].tolist(), pairwise(bounds.tolist()), strict=True):
-            if voice >= 0 and end > start:
-                groups.setdefault(voice, []).append((start, end))
-        return groups
+        regions: dict[int, list[RowRange]] = {}
+        for label, (start, end) in zip(labels[[0, *changes]].tolist(), pairwise(bounds.tolist()), strict=True):
+            if label != NOT_SPEECH and end > start:
+                regions.setdefault(label, []).append((start, end))
+        return regions
 
 
-def best_path(gains: Array, switch_cost: float) -> Array:
-    """Viterbi: the state for each row of `gains` (steps, states) that gains most at so much a change of state."""
-    total, stayed, leaders = np.zeros(gains.shape[1]), np.empty(gains.shape, bool), np.empty(len(gains), int)
-    for step, row in enumerate(gains):
-        leaders[step] = total.argmax()
-        switching = total[leaders[step]] - switch_cost
-        stayed[step] = total >= switching
-        total = np.maximum(total, switching) + row
-    path, state = np.empty(len(gains), int), int(total.argmax())
-    for step in reversed(range(len(gains))):
-        path[step] = state
-        state = state if stayed[step, state] else int(leaders[step])
-    return path
+def _best_path(gains: Array, switch_cost: float) -> Array:
+    return viterbi(gains, np.full(len(gains), switch_cost))
 
 
-class _Likeness:
-    """The cosines between windows, with how alike `two` voices are here, and the `gap` from that to one voice."""
+class _Clustering:
+    """Agglomerative clustering of windows by mean cosine, in turn with Viterbi resegmentation.
+
+    Its thresholds follow this recording's own between-speaker and within-speaker similarities.
+    """
 
     def __init__(self, cosines: Array, tuned: Grouping) -> None:
-        self.tuned, steps = tuned, np.arange(len(cosines))
-        self.apart = (np.abs(steps - steps[:, None]) > tuned.neighbours).astype(np.float32)
-        self.cosines, self.seeds = cosines * self.apart, steps // tuned.seed_blocks
-        self.two, self.gap = 0.0, 0.0
-        if self.seeds[-1] + 1 >= tuned.fewest_seeds:
-            # One voice from each seed's best matches, and two voices from the poorer pairs.
-            members = _members(self.seeds)
-            counts = members.T @ self.apart @ members
-            alike, judged = members.T @ self.cosines @ members / np.maximum(counts, 1), counts > tuned.doubt
-            self.two = float(np.quantile(alike[judged], 0.25))
-            rank = -2 if len(alike) >= tuned.many_seeds else -1  # among many, the very best is partly luck
-            one = float(np.median(np.sort(np.where(judged, alike, self.two), axis=1)[:, rank]))
-            self.gap = max(one - self.two, 1e-3)
+        self._tuned, steps = tuned, np.arange(len(cosines))
+        self._usable = (np.abs(steps - steps[:, None]) > tuned.neighbours).astype(np.float32)  # pairs of windows
+        self._cosines, self._seeds = cosines * self._usable, steps // tuned.seed_blocks
+        self._between, self._separation = self._estimate_similarities()
 
-    def voices(self) -> Array:
-        """A number for each window's voice. One person may get several, which costs little; two seldom share one."""
-        voices = self.seeds if self.gap else np.zeros_like(self.seeds)
-        for _ in range(self.tuned.rounds if self.gap else 0):
-            members = self._joined(_members(voices), self.two + self.tuned.joining * self.gap)
-            voices = self._reassigned(self.cosines, self.apart, members)
-        return voices
+    def _estimate_similarities(self) -> tuple[float, float]:
+        """The between-speaker similarity, and how far the within-speaker one lies above it. 0 if seeds are too few."""
+        tuned, seeds = self._tuned, _one_hot(self._seeds)
+        if seeds.shape[1] < tuned.fewest_seeds:
+            return 0.0, 0.0
+        counts = seeds.T @ self._usable @ seeds
+        similarities, reliable = seeds.T @ self._cosines @ seeds / np.maximum(counts, 1), counts > tuned.prior_count
+        between = float(np.quantile(similarities[reliable], 0.25))
+        rank = -2 if len(counts) >= tuned.many_seeds else -1  # among many, a seed's best match is partly luck
+        within = float(np.median(np.sort(np.where(reliable, similarities, between), axis=1)[:, rank]))
+        return between, max(within - between, 1e-3)
 
-    def two_sides(self, windows: Array, sides: Array) -> Array:
+    def label_windows(self) -> Array:
+        """Each window's cluster. One person may get several, which costs little; two seldom share one."""
+        if not self._separation:
+            return np.zeros_like(self._seeds)
+        labels, threshold = self._seeds, self._between + self._tuned.joining * self._separation
+        for _ in range(self._tuned.rounds):
+            labels = self._resegment(self._cosines, self._usable, self._merge(_one_hot(labels), threshold))
+        return labels
+
+    def refine_split(self, windows: Array, sides: Array) -> Array:
         """The boolean `sides` of these windows, after each has moved to the side that it is more like."""
-        among = np.ix_(windows, windows)
-        members = np.column_stack([~sides, sides]).astype(np.float32)
-        return self._reassigned(self.cosines[among], self.apart[among], members).astype(bool) if self.gap else sides
+        if not self._separation:
+            return sides
+        among, members = np.ix_(windows, windows), np.column_stack([~sides, sides]).astype(np.float32)
+        return self._resegment(self._cosines[among], self._usable[among], members).astype(bool)
 
-    def _joined(self, members: Array, enough: float) -> Array:
-        """`members` (windows, groups), with groups joined while the mean cosine between two is `enough`."""
-        sums, counts, members = members.T @ self.cosines @ members, members.T @ self.apart @ members, members.copy()
+    def _merge(self, members: Array, threshold: float) -> Array:
+        """`members` (windows, clusters), after merging the most similar two while they are above the threshold."""
+        sums, counts = members.T @ self._cosines @ members, members.T @ self._usable @ members
         while True:
-            means = sums / (counts + self.tuned.doubt)
-            np.fill_diagonal(means, -1)
-            kept, gone = np.unravel_index(means.argmax(), means.shape)
-            if means[kept, gone] <= max(enough, 0):
-                return members[:, members.any(axis=0)]
-            for table in sums, sums.T, counts, counts.T, members.T:
-                table[kept] += table[gone]
-                table[gone] = 0
+            similarities = sums / (counts + self._tuned.prior_count)
+            np.fill_diagonal(similarities, -1)
+            kept, gone = divmod(int(similarities.argmax()), len(similarities))
+            if similarities[kept, gone] <= max(threshold, 0):
+                return members
+            sums, counts = (_fold(_fold(table, kept, gone, 0), kept, gone, 1) for table in (sums, counts))
+            members = _fold(members, kept, gone, 1)
 
-    def _reassigned(self, cosines: Array, apart: Array, members: Array) -> Array:
-        return best_path(
-            (cosines @ members + self.tuned.doubt * self.two) / (apart @ members + self.tuned.doubt),
-            self.tuned.switch_cost * self.gap,
-        )
+    def _resegment(self, cosines: Array, usable: Array, members: Array) -> Array:
+        prior = self._tuned.prior_count
+        similarities = (cosines @ members + prior * self._between) / (usable @ members + prior)
+        return _best_path(similarities, self._tuned.switch_cost * self._separation)
 
 
-def _members(voices: Array) -> Array:
-    return (voices[:, None] == np.unique(voices)).astype(np.float32)
+def _one_hot(labels: Array) -> Array:
+    return (labels[:, None] == np.unique(labels)).astype(np.float32)
+
+
+def _fold(table: Array, kept: int, gone: int, axis: int) -> Array:
+    """A copy in which one row or column has been added to another, and removed."""
+    folded = np.moveaxis(table, axis, 0).copy()
+    folded[kept] += folded[gone]
+    return np.moveaxis(np.delete(folded, gone, 0), 0, axis)

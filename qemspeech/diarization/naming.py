@@ -22,7 +22,7 @@ class Naming:
 
     def score_pieces(self) -> Iterator[tuple[RowRange, Array]]:
         """Each piece with the scores of its group, or its own if it is plainly someone else."""
-        for cluster, whole in self._section.groups().items():
+        for cluster, whole in self._section.clusters().items():
             for group in self._without_stranger(cluster, whole):
                 together = self._scores(*self._section.pieces(group))
                 for start, end in group:
@@ -36,8 +36,8 @@ class Naming:
         """The group, or its two parts if a stranger has slipped in and would take its name."""
         pieces, share = self._section.pieces(group), self._tuned.shortfall
         together = self._scores(*pieces)
-        doubted = [each for each in pieces if self._falls_short([each], together, share, FRAMES_PER_SECOND)]
-        if doubted and all(parts := self._section.split(cluster, doubted)):
+        suspects = [each for each in pieces if self._falls_short([each], together, share, FRAMES_PER_SECOND)]
+        if suspects and all(parts := self._section.split(cluster, suspects)):
             stranger, rest = map(self._section.pieces, parts)
             if self._falls_short(stranger, self._scores(*rest), share, self._tuned.sentence_frames):
                 return parts

@@ -5,16 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 from pyannote.core import Annotation, Segment
 from pyannote.database.util import load_rttm
 
 import qemspeech
 from benchmarks.conversations import share_right
 from qemspeech.audio.decoding.recording import Gap, Recording
-from qemspeech.diarization.grouping import best_path
 from qemspeech.errors import AudioError, ModelError, QemSpeechWarning
 from tests.sounds import tune
 
@@ -152,11 +148,3 @@ def test_other_models_and_bad_files_say_what_to_do(paper_model, robust_model, tm
     with pytest.warns(QemSpeechWarning) as caught:
         assert qemspeech.timeline(RELEASED / "clip.flac", model=RELEASED / "robust.npz")
     assert "add_background(refit=True, model=" in str(caught[0].message)
-
-
-@given(gains=arrays(float, (5, 3), elements=st.integers(-3, 3)), cost=st.integers(0, 4))
-def test_the_best_path_equals_trying_every_path(gains, cost):
-    def worth(path):
-        return gains[range(5), path].sum() - cost * np.count_nonzero(np.diff(path))
-
-    assert worth(best_path(gains, cost)) == max(map(worth, itertools.product(range(3), repeat=5)))

@@ -76,8 +76,8 @@ class Grouping:
     fewest_seeds: int = 4
     many_seeds: int = 10
     rounds: int = 4
-    doubt: int = 10  # pairs of windows; a group with few is taken to be less like the rest than it seems
-    joining: float = 0.5  # of the way from the likeness of two voices to that of one
+    prior_count: int = 10  # pairs of windows; a cluster with few is taken to be less like the rest than it seems
+    joining: float = 0.5  # of the way from the between-speaker similarity to the within-speaker one
     switch_cost: float = 1.0  # in the gap between those two
     speech: float = 0.65  # the confidence from which a block is speech
     own_share: float = 0.2  # of that confidence; the rest is its group's

@@ -77,7 +77,9 @@ SCORING = ScoringParameters(
         most_rows=200,
     ),
     several_speakers=SeveralSpeakers(alike=0.35, apart=0.45),
-    grouping=Grouping(neighbours=2, seed_blocks=3, doubt=3, switch_cost=0.4, sound_switch_cost=0.5, snap_frames=35),
+    grouping=Grouping(
+        neighbours=2, seed_blocks=3, prior_count=3, switch_cost=0.4, sound_switch_cost=0.5, snap_frames=35
+    ),
     stored_rows=200,
     stored_rows_of_unnamed=20,
 )
