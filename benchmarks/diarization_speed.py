@@ -15,7 +15,7 @@ import soundfile
 
 import qemspeech
 from benchmarks.conditions import RATE
-from benchmarks.diarization import error_rate, scored
+from benchmarks.diarization import error_rate, score
 from benchmarks.talks import Builder, given
 from benchmarks.timing import machine, usage_of
 from qemspeech.support.tables import Table
@@ -66,10 +66,10 @@ def against_senko(corpora: Path, scratch: Path, jobs: int) -> Table:
                 start = time.perf_counter()
                 turns = diarize()
                 seconds += time.perf_counter() - start
-                outcomes.append(scored(talk.truth, turns))
+                outcomes.append(score(talk.truth, turns).strict)
             speed = sum(len(talk.samples) for talk in talks) / RATE / seconds
             rows.append([folder, name, error_rate(outcomes), f"{speed:.0f}×"])
-    return Table(["recordings", "program", "DER", "times real time"], rows)
+    return Table(["recordings", "program", "strict DER", "times real time"], rows)
 
 
 @click.command()

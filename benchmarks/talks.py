@@ -10,6 +10,7 @@ from pyannote.database.util import load_rttm
 
 from benchmarks.conditions import RATE, Surroundings, by_telephone, mixed, read
 from benchmarks.protocols import OTHER_DAY
+from qemspeech.audio.decoding.decode import read_recording
 from qemspeech.corpus.archive import unpack
 from qemspeech.corpus.voxforge import user_of
 
@@ -27,8 +28,12 @@ class Talk(NamedTuple):
 
 
 def given(folder: Path) -> dict[str, Talk]:
-    paths = sorted(folder.glob("*.flac"))
-    return {path.stem: Talk(read(path), RATE, load_rttm(path.with_suffix(".rttm"))[path.stem]) for path in paths}
+    """The recordings that have an RTTM file beside them."""
+    paths = [path for path in sorted(folder.iterdir()) if path.suffix not in (".rttm", ".txt")]
+    truths = [load_rttm(path.with_suffix(".rttm"))[path.stem] for path in paths]
+    return {
+        path.stem: Talk(read_recording(path).samples, RATE, truth) for path, truth in zip(paths, truths, strict=True)
+    }
 
 
 def speech_of(clips: Sequence[Path]) -> np.ndarray:

@@ -4,17 +4,17 @@ Silero VAD misses quiet speech, and after music or a long noisy stretch its stat
 the level is set first, and the detector starts afresh every few seconds.
 """
 
-from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from qemspeech.audio.decoding.recording import RATE, Recording
 from qemspeech.audio.frames import FRAME, HOP, excerpt
-from qemspeech.diarization.parameters import Parameters
+from qemspeech.diarization.parameters import Tuning
 from qemspeech.errors import ModelError
 from qemspeech.pretrained.detector import STEP, Detector
 from qemspeech.support.arrays import Array
+from qemspeech.support.notes import warn
 from qemspeech.support.parallel import Mapper
 from qemspeech.support.progress import progress
 
@@ -24,14 +24,14 @@ MANY_BATCHES = 8  # enough to show progress in a log too
 LOUD, LEAST_OF_PEAK = 0.95, 1 / 30  # the quantile of levels that is loud speech, unless speech is rarer than that
 
 
-def speech_probabilities(recording: Recording, detector: Detector, run: Mapper, tuned: Parameters) -> Array:
-    """The chance of speech in each whole frame."""
+def detect_speech(recording: Recording, detector: Detector, run: Mapper, tuned: Tuning) -> Array:
+    """The speech probability of each whole frame."""
     samples = recording.samples
     starts = range(0, len(samples), PIECE)
     levels = np.concatenate([_levels(samples[start : start + PIECE]) for start in starts])
     loud = max(float(np.quantile(levels, LOUD)), LEAST_OF_PEAK * float(levels.max()), 1e-9)
     batches = [starts[first : first + BATCH] for first in range(0, len(starts), BATCH)]
-    results = run(partial(_of_batch, recording, detector, loud, tuned), batches)
+    results = run(partial(_detect_in_batch, recording, detector, loud, tuned), batches)
     steps = np.concatenate(list(progress(results, len(batches), "Finding speech", always=len(batches) > MANY_BATCHES)))
     return steps[(np.arange(1 + (len(samples) - FRAME) // HOP) * HOP + FRAME // 2) // STEP]
 
@@ -40,7 +40,7 @@ def _levels(samples: Array) -> Array:
     return samples[: len(samples) // STEP * STEP].reshape(-1, STEP).std(axis=1)
 
 
-def _of_batch(recording: Recording, detector: Detector, loud: float, tuned: Parameters, starts: range) -> Array:
+def _detect_in_batch(recording: Recording, detector: Detector, loud: float, tuned: Tuning, starts: range) -> Array:
     pieces = np.array([excerpt(recording.samples, start - RUN_UP, start + PIECE) for start in starts])
     for piece, start in zip(pieces, starts, strict=True):
         own = piece[max(0, RUN_UP - start) : RUN_UP + len(recording.samples) - start]
@@ -57,16 +57,30 @@ def set_level(samples: Array, level: float, least: float = 1e-9) -> Array:
 
 
 def run_detector(detector: Detector, pieces: Array, narrowband: bool) -> Array:
-    if narrowband:  # the network for 16 kHz misses much telephone speech
-        with suppress(ModelError):  # some files hold no other
-            return detector.afresh(pieces[:, ::2], RATE // 2)
+    if narrowband and _runs_at_8khz(detector):
+        return detector.afresh(pieces[:, ::2], RATE // 2)
     return detector.afresh(pieces)
 
 
-def stretches(probabilities: Array, tuned: Parameters) -> Array:
-    """The first frame of each stretch of speech, and the one after its last: (stretches, 2)."""
+@cache
+def _runs_at_8khz(detector: Detector) -> bool:
+    """Some files hold only the network for 16 kHz. One step of silence tells."""
+    try:
+        detector.afresh(np.zeros((1, STEP // 2)), RATE // 2)
+    except ModelError:
+        detector.afresh(np.zeros((1, STEP)))  # one that can't run at all is an error
+        warn(
+            f"{detector.file.source}: this speech detector doesn't run at 8 kHz, so it may miss much telephone speech. "
+            "Use `--vad silero`."
+        )
+        return False
+    return True
+
+
+def find_regions(probabilities: Array, tuned: Tuning) -> Array:
+    """The first frame of each speech region, and the one after its last: (regions, 2)."""
     found: list[list[int]] = []
-    for start, end in runs(probabilities > tuned.offset).tolist():
+    for start, end in find_runs(probabilities > tuned.offset).tolist():
         if found and start - found[-1][1] < tuned.shortest_pause:
             found[-1][1] = end
         else:
@@ -75,6 +89,6 @@ def stretches(probabilities: Array, tuned: Parameters) -> Array:
     return np.array([(start, end) for start, end in sure if end - start >= tuned.shortest_speech], int).reshape(-1, 2)
 
 
-def runs(mask: Array) -> Array:
+def find_runs(mask: Array) -> Array:
     """Where each run of True starts and ends: (runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""Giving the voices of a diarized recording their enrolled names."""
+"""Giving the speakers of a diarized recording their enrolled names."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,47 +8,50 @@ import numpy as np
 from qemspeech.audio.decoding.recording import Recording
 from qemspeech.audio.features.clips import load_clip
 from qemspeech.audio.frames import HOP
-from qemspeech.diarization.parameters import TUNED, Parameters
-from qemspeech.diarization.resegmentation import Segment
+from qemspeech.diarization.parameters import Tuning
+from qemspeech.diarization.resegmentation import SpeakerSpan
 from qemspeech.errors import AudioError
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.support.arrays import Array
 from qemspeech.support.notes import held_back
 
-MOST_FRAMES, BORDER = 3000, 20  # of a voice in all, and left out at each end of a segment
+MOST_FRAMES, BORDER = 3000, 20  # of a speaker in all, and left out at each end of a span
 
 
-def names_of(
+def name_speakers(
     recording: Recording,
-    found: Sequence[Segment],
+    found: Sequence[SpeakerSpan],
     model: SpeakerModel,
     threshold: float,
     fewest: int,
-    tuned: Parameters = TUNED,
+    tuned: Tuning,
 ) -> dict[int, str]:
-    """The name of each voice that the model accepts.
+    """The name of each speaker that the model accepts.
 
-    Two voices may be one person. But one that scores far below the other is a stranger who resembles them, and so is
+    Two clusters may be one person. But one that scores far below the other is a stranger who resembles them, and so is
     one whose name would leave fewer than `fewest` people.
     """
-    voices = sorted({segment.voice for segment in found})
-    scores = {voice: _scores(recording, [each for each in found if each.voice == voice], model) for voice in voices}
-    names, best, people = dict[int, str](), dict[str, float](), len(voices)
-    for voice in sorted(voices, key=lambda each: -scores[each].max()):
-        score, name = float(scores[voice].max()), model.names[model.index_of(model.names[scores[voice].argmax()])]
+    speakers = sorted({span.speaker for span in found})
+    scores = {
+        speaker: _score_speech(recording, [each for each in found if each.speaker == speaker], model)
+        for speaker in speakers
+    }
+    names, best, people = dict[int, str](), dict[str, float](), len(speakers)
+    for speaker in sorted(speakers, key=lambda each: -scores[each].max()):
+        score, name = float(scores[speaker].max()), model.names[model.index_of(model.names[scores[speaker].argmax()])]
         if not model.accepts(score, threshold):
             continue
         if name not in best:
-            names[voice], best[name] = name, score
+            names[speaker], best[name] = name, score
         elif people > fewest and score >= tuned.second_share * best[name]:
-            names[voice], people = name, people - 1
+            names[speaker], people = name, people - 1
     return names
 
 
-def _scores(recording: Recording, own: Sequence[Segment], model: SpeakerModel) -> Array:
-    """The model's scores for the surest of a voice's speech, away from its borders."""
+def _score_speech(recording: Recording, own: Sequence[SpeakerSpan], model: SpeakerModel) -> Array:
+    """The model's scores for the surest of a speaker's speech, away from its borders."""
     spans, room = [], MOST_FRAMES
-    for start, end, _, _ in sorted(own, key=lambda segment: -segment.fit):
+    for start, end, _, _ in sorted(own, key=lambda span: -span.cosine):
         border = min(BORDER, (end - start) // 8)
         if length := min(end - start - 2 * border, room):
             spans.append((start + border, start + border + length))

@@ -8,12 +8,14 @@ from importlib.util import find_spec
 
 from qemspeech.audio.decoding.assembly import MOST_HOURS, allowing_hours
 from qemspeech.audio.decoding.decode import Source, read_recording
-from qemspeech.diarization.clustering import voices_in
-from qemspeech.diarization.enrolled import names_of
-from qemspeech.diarization.resegmentation import segments
+from qemspeech.diarization.clustering import cluster
+from qemspeech.diarization.crosstalk import each_channel_alone
+from qemspeech.diarization.enrolled import name_speakers
+from qemspeech.diarization.parameters import choose_tuning
+from qemspeech.diarization.resegmentation import resegment
 from qemspeech.diarization.results import Diarization
-from qemspeech.diarization.speaker_turns import labelled
-from qemspeech.diarization.windows import embedded
+from qemspeech.diarization.speaker_turns import label_turns
+from qemspeech.diarization.windows import embed_windows
 from qemspeech.errors import AudioError, ModelError, ParameterError, SilenceError
 from qemspeech.mixture.options import require_number
 from qemspeech.pretrained.catalogue import INSTALL
@@ -100,7 +102,9 @@ class Diarizer:
         """One recording's result, or under "each" one for each channel. No two channels' strangers share a label."""
         labels = free_labels(self.model.names if self.model else ())
         with allowing_hours(MOST_HOURS):
-            outcomes = list(each_chosen_channel(source, channel, partial(self._transcript, labels), jobs=1))
+            outcomes = list(
+                each_chosen_channel(source, channel, partial(self._transcript, labels), 1, each_channel_alone)
+            )
         results = []
         for file, number, outcome in outcomes:
             if isinstance(outcome, SilenceError):
@@ -115,14 +119,15 @@ class Diarizer:
 
     def _transcript(self, labels: Iterator[str], source: Source, channel: int | None) -> Transcript:
         recording = read_recording(source, channel)
+        tuned = choose_tuning(recording.narrowband)
         with workers(self.jobs, pool="threads") as run:
-            windows = embedded(recording, self.detector, self.encoder, run)
-            voices = voices_in(windows, self.fewest, self.most, self.delta_mu)
-            found = segments(windows, voices, self.fewest)
+            windows = embed_windows(recording, self.detector, self.encoder, run, tuned)
+            centroids = cluster(windows, self.fewest, self.most, self.delta_mu, tuned)
+            found = resegment(windows, centroids, self.fewest, tuned)
             names = {}
             if self.model and self.threshold is not None:
-                names = names_of(recording, found, self.model, self.threshold, self.fewest)
-        transcript = labelled(recording, found, voices, names, labels)
+                names = name_speakers(recording, found, self.model, self.threshold, self.fewest, tuned)
+        transcript = label_turns(recording, found, centroids, names, labels, tuned)
         if not transcript.turns:
             report(recording.name, [NO_SPEECH])
         elif (people := len(transcript.speakers)) < self.fewest:

@@ -4,42 +4,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qemspeech.diarization.parameters import TUNED, Parameters
+from qemspeech.diarization.parameters import Tuning
 from qemspeech.diarization.windows import Windows
 from qemspeech.support.arrays import Array
 
 CELL = 10  # frames that are decided together
-CLAIM = 10  # more than any difference of cosines, plus two changes
+FORCED_GAIN = 10  # more than any difference of cosines, plus two changes
 
 
-class Segment(NamedTuple):
-    """Frames of one voice with no pause, and their windows' mean cosine with it."""
+class SpeakerSpan(NamedTuple):
+    """Frames of one speaker with no pause, and their windows' mean cosine with it."""
 
     start: int
     end: int
-    voice: int
-    fit: float
+    speaker: int
+    cosine: float
 
 
-def segments(windows: Windows, voices: Array, fewest: int = 1, tuned: Parameters = TUNED) -> list[Segment]:
-    """In order of time. `voices` are unit vectors, of which at least `fewest` get a segment if there are so many."""
+def resegment(windows: Windows, centroids: Array, fewest: int, tuned: Tuning) -> list[SpeakerSpan]:
+    """In order of time. `centroids` are unit vectors, of which at least `fewest` get a span if there are so many."""
     if not len(windows.spans):
         return []
-    starts = np.concatenate([np.arange(start, end, CELL) for start, end in windows.stretches])
-    stretch = np.searchsorted(windows.stretches[:, 0], starts, "right") - 1
-    ends = np.minimum(starts + CELL, windows.stretches[stretch, 1])
-    times, fits = (starts + ends - 1) / 2, windows.vectors @ voices.T
-    cosines = _spread(windows.spans, fits, times)
-    after_pause = np.diff(stretch, prepend=-1) > 0
-    # A pause too short to end a stretch still makes a change likelier.
-    surety = np.minimum.reduceat(windows.probabilities, np.maximum(starts - CELL // 2, 0))
-    costs = np.interp(np.where(after_pause, 0, surety), (tuned.dip, 1), (tuned.change_at_pause, tuned.change))
+    starts = np.concatenate([np.arange(start, end, CELL) for start, end in windows.regions])
+    region = np.searchsorted(windows.regions[:, 0], starts, "right") - 1
+    ends = np.minimum(starts + CELL, windows.regions[region, 1])
+    times, window_cosines = (starts + ends - 1) / 2, windows.vectors @ centroids.T
+    cosines = _spread(windows.spans, window_cosines, times)
+    after_pause = np.diff(region, prepend=-1) > 0
+    # A pause too short to end a region still makes a change likelier.
+    speech_probability = np.minimum.reduceat(windows.probabilities, np.maximum(starts - CELL // 2, 0))
+    costs = np.interp(
+        np.where(after_pause, 0, speech_probability), (tuned.dip, 1), (tuned.change_at_pause, tuned.change)
+    )
     path = viterbi(cosines, costs)
-    if len(np.unique(path)) < min(fewest, len(voices)):
-        path = viterbi(cosines + _claims(windows.spans, fits, times), costs)
+    if len(np.unique(path)) < min(fewest, len(centroids)):
+        path = viterbi(cosines + _force_assignment(windows.spans, window_cosines, times), costs)
     firsts = np.flatnonzero(after_pause | (np.diff(path, prepend=-1) != 0))
     return [
-        Segment(
+        SpeakerSpan(
             int(starts[first]), int(ends[last - 1]), int(path[first]), float(cosines[first:last, path[first]].mean())
         )
         for first, last in zip(firsts, [*firsts[1:], len(path)], strict=True)
@@ -56,15 +58,15 @@ def _spread(spans: Array, values: Array, times: Array) -> Array:
     return totals / weights[:, None]
 
 
-def _claims(spans: Array, fits: Array, times: Array) -> Array:
-    """Gains that give each voice the middle of a window of its own, whatever the changes cost."""
+def _force_assignment(spans: Array, window_cosines: Array, times: Array) -> Array:
+    """Gains that give each speaker the middle of a window of its own, whatever the changes cost."""
     from scipy.optimize import linear_sum_assignment
 
-    gains = np.zeros((len(times), fits.shape[1]))
-    for window, voice in zip(*linear_sum_assignment(fits, maximize=True), strict=True):
+    gains = np.zeros((len(times), window_cosines.shape[1]))
+    for window, speaker in zip(*linear_sum_assignment(window_cosines, maximize=True), strict=True):
         start, end = spans[window]
         distances = np.abs(times - (start + end) / 2)
-        gains[distances <= max((end - start) / 6, CELL / 2), voice] = CLAIM
+        gains[distances <= max((end - start) / 6, CELL / 2), speaker] = FORCED_GAIN
     return gains
 
 

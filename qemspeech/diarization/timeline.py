@@ -9,9 +9,10 @@ from typing import Any
 from qemspeech.audio.decoding.decode import Source, read_recording
 from qemspeech.audio.decoding.sources import is_one_recording, named_errors
 from qemspeech.audio.frames import cut
+from qemspeech.diarization.crosstalk import CrosstalkError, each_channel_alone
 from qemspeech.diarization.naming import Naming
 from qemspeech.diarization.results import Diarization, RecordingTurn, flatten
-from qemspeech.diarization.turns import between_pauses, joined, on_the_files_clock
+from qemspeech.diarization.turns import LONGEST_PAUSE, MARGIN, between_pauses, join_turns, on_the_files_clock
 from qemspeech.errors import AudioError, ModelError
 from qemspeech.speakers.access import with_vectors
 from qemspeech.speakers.recognition import Channel, each_chosen_channel, threshold_for
@@ -21,7 +22,7 @@ from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, as_model
 from qemspeech.support.arrays import Array
 from qemspeech.support.files import PathLike
-from qemspeech.support.notes import report
+from qemspeech.support.notes import report, warn
 from qemspeech.support.parallel import workers
 from qemspeech.support.progress import progress
 from qemspeech.transcript.document import Transcript
@@ -85,8 +86,11 @@ def timelines(
     # The workers share the recordings, or else the sections of the only one.
     across, within = (1, jobs) if _is_single(paths) else (jobs, 1)
     turns_of = partial(_turns, model, scorer, threshold, within)
-    for file, number, outcome in each_chosen_channel(paths, channel, turns_of, across):
-        if isinstance(outcome, AudioError):
+    for file, number, outcome in each_chosen_channel(paths, channel, turns_of, across, each_channel_alone):
+        if isinstance(outcome, CrosstalkError):
+            warn(str(outcome))
+            yield Diarization(file, number, Transcript())
+        elif isinstance(outcome, AudioError):
             yield Diarization(file, number, Transcript(), outcome)
         else:
             turns = tuple(replace(turn, channel=number) for turn in outcome)
@@ -115,7 +119,7 @@ def _turns(
         found = run(partial(_section_turns, model, scorer, threshold, narrowband), sections)
         shown = progress(found, len(sections), "Listening", always=len(sections) > MANY_SECTIONS)
         turns = [turn for section in shown for turn in section]
-    turns = joined(sorted(turns, key=lambda turn: turn.start), first, last)
+    turns = join_turns(sorted(turns, key=lambda turn: turn.start), first, last, LONGEST_PAUSE, MARGIN)
     if not turns:
         report(name, ["no speech was found in it."])
     return [replace(turn, start=round(turn.start, 2), end=round(turn.end, 2)) for turn in turns]

@@ -1,8 +1,9 @@
-"""Turns: from frames of speech to stretches of time."""
+"""Turns: from frames of speech to times."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate
 
 import numpy as np
 
@@ -31,21 +32,31 @@ def between_pauses(positions: Array) -> list[tuple[float, float]]:
     return [(start, end) for start, end in spans if end - start >= SHORTEST_TURN]
 
 
-def joined(
-    turns: Sequence[Turn], start: float, end: float, pause: float = LONGEST_PAUSE, margin: float = MARGIN
-) -> list[Turn]:
-    """One turn for neighbours with one speaker, each widened by the margin as far as there is room."""
-    merged: list[Turn] = []
+def join_turns(turns: Sequence[Turn], start: float, end: float, pause: float, margin: float) -> list[Turn]:
+    """One turn for those of a speaker with no more than `pause` between them, unless someone else starts there.
+
+    Each then grows by `margin` into the silence round it. `turns` are in order of their starts, and may overlap.
+    """
+    joined, latest = list[Turn](), dict[str, int]()
     for turn in turns:
-        last = merged[-1] if merged else None
-        if last and last.label == turn.label and turn.start - last.end <= pause:
-            lengths = [last.end - last.start, turn.end - turn.start]
-            score = np.average([last.score or 0, turn.score or 0], weights=lengths)
-            merged[-1] = replace(last, end=turn.end, score=float(score))
+        at = latest.get(turn.label)
+        if at is not None and turn.start - joined[at].end <= pause and joined[-1].start < joined[at].end:
+            lengths = [joined[at].end - joined[at].start, turn.end - turn.start]
+            score = np.average([joined[at].score or 0, turn.score or 0], weights=lengths)
+            joined[at] = replace(joined[at], end=max(joined[at].end, turn.end), score=float(score))
         else:
-            merged.append(turn)
-    limits = [start, *((first.end + second.start) / 2 for first, second in pairwise(merged)), end]
-    return [
-        replace(turn, start=max(turn.start - margin, low), end=min(turn.end + margin, high))
-        for turn, low, high in zip(merged, limits, limits[1:], strict=False)
-    ]
+            latest[turn.label] = len(joined)
+            joined.append(turn)
+    return list(_widen(joined, start, end, margin))
+
+
+def _widen(turns: Sequence[Turn], start: float, end: float, margin: float) -> Iterator[Turn]:
+    """Two turns share the silence between them equally."""
+    starts, reached = [turn.start for turn in turns], list(accumulate((turn.end for turn in turns), max))
+    for at, turn in enumerate(turns):
+        low = min(turn.start, (reached[at - 1] + turn.start) / 2) if at else start
+        after = bisect_right(starts, turn.end)
+        high = (turn.end + starts[after]) / 2 if after < len(turns) else end
+        if reached[after - 1] > turn.end:
+            high = turn.end
+        yield replace(turn, start=max(turn.start - margin, low), end=min(turn.end + margin, high))

@@ -7,8 +7,8 @@ import numpy as np
 
 from qemspeech.audio.decoding.recording import Recording
 from qemspeech.audio.frames import FRAME, HOP
-from qemspeech.diarization.detection import speech_probabilities, stretches
-from qemspeech.diarization.parameters import TUNED, Parameters
+from qemspeech.diarization.detection import detect_speech, find_regions
+from qemspeech.diarization.parameters import Tuning
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.support.arrays import Array
@@ -22,46 +22,43 @@ MANY_BATCHES = 200  # enough to show progress in a log too
 @dataclass(frozen=True)
 class Windows:
     """`spans` (n, 2) are frames, in order, and `vectors` (n, d) have unit length. Each window lies in one of the
-    `stretches` of speech. `probabilities` are the detector's, for every frame.
+    speech `regions`. `probabilities` are the detector's, for every frame.
     """
 
     spans: Array
     vectors: Array
-    stretches: Array
+    regions: Array
     probabilities: Array
-    narrowband: bool
 
     @property
     def speech_frames(self) -> int:
-        return int(np.diff(self.stretches).sum())
+        return int(np.diff(self.regions).sum())
 
     @property
     def lengths(self) -> Array:
         return self.spans[:, 1] - self.spans[:, 0]
 
 
-def embedded(
-    recording: Recording, detector: Detector, encoder: Encoder, run: Mapper, tuned: Parameters = TUNED
-) -> Windows:
-    probabilities = speech_probabilities(recording, detector, run, tuned)
-    speech = stretches(probabilities, tuned)
-    spans = np.array([span for start, end in speech for span in _placed(start, end, tuned)], int).reshape(-1, 2)
+def embed_windows(recording: Recording, detector: Detector, encoder: Encoder, run: Mapper, tuned: Tuning) -> Windows:
+    probabilities = detect_speech(recording, detector, run, tuned)
+    speech = find_regions(probabilities, tuned)
+    spans = np.array([span for start, end in speech for span in _place(start, end, tuned)], int).reshape(-1, 2)
     batches = [spans[first : first + BATCH] for first in range(0, len(spans), BATCH)]
-    results = run(partial(_vectors, recording.samples, encoder, tuned.level), batches)
+    results = run(partial(_embed, recording.samples, encoder, tuned.level), batches)
     shown = progress(results, len(batches), "Listening", always=len(batches) > MANY_BATCHES)
     vectors = np.concatenate([np.zeros((0, encoder.dimension)), *shown])
-    return Windows(spans, vectors, speech, probabilities, recording.narrowband)
+    return Windows(spans, vectors, speech, probabilities)
 
 
-def _placed(start: int, end: int, tuned: Parameters) -> list[tuple[int, int]]:
-    """Evenly spaced windows that cover the stretch, or one alone if a second would add little."""
+def _place(start: int, end: int, tuned: Tuning) -> list[tuple[int, int]]:
+    """Evenly spaced windows that cover the region, or one alone if a second would add little."""
     hops = round((end - start - tuned.window) / tuned.hop)
     if hops < 1:
         return [(start, end)]
     return [(first, first + tuned.window) for first in np.linspace(start, end - tuned.window, hops + 1).astype(int)]
 
 
-def _vectors(samples: Array, encoder: Encoder, level: float, spans: Array) -> Array:
+def _embed(samples: Array, encoder: Encoder, level: float, spans: Array) -> Array:
     features = []
     for start, end in spans:
         piece = samples[start * HOP : (end - 1) * HOP + FRAME]

@@ -10,7 +10,8 @@ import qemspeech
 from qemspeech.audio.decoding.decode import read_recording
 from qemspeech.audio.decoding.recording import Gap
 from qemspeech.diarization import enrolled
-from qemspeech.diarization.resegmentation import Segment
+from qemspeech.diarization.parameters import TUNED
+from qemspeech.diarization.resegmentation import SpeakerSpan
 from qemspeech.errors import AudioError, ModelError, ParameterError, QemSpeechWarning
 
 RATE = 16_000
@@ -123,9 +124,11 @@ def test_enrolled_voices_get_their_names(talk, tiny, kind, request):
 def test_a_second_voice_shares_a_name_only_if_it_scores_nearly_as_well(robust_model, monkeypatch, times, fewest, named):
     model = qemspeech.load_model(robust_model)
     scores = model.threshold * np.outer([6, times], np.arange(len(model.names)) == 0)
-    monkeypatch.setattr(enrolled, "_scores", lambda recording, own, model: scores[own[0].voice])
-    found = [Segment(0, 100, 0, 1), Segment(100, 200, 1, 1)]
-    assert enrolled.names_of(None, found, model, model.threshold, fewest) == dict.fromkeys(named, model.names[0])
+    monkeypatch.setattr(enrolled, "_score_speech", lambda recording, own, model: scores[own[0].speaker])
+    found = [SpeakerSpan(0, 100, 0, 1), SpeakerSpan(100, 200, 1, 1)]
+    assert enrolled.name_speakers(None, found, model, model.threshold, fewest, TUNED) == dict.fromkeys(
+        named, model.names[0]
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*sounds.*like")

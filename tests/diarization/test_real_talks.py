@@ -4,25 +4,25 @@ import pytest
 import soundfile
 
 import qemspeech
-from benchmarks.diarization import scored
+from benchmarks.diarization import score
 from benchmarks.talks import Builder, given
 from qemspeech.errors import QemSpeechWarning
 
 
 def outcome(talk, real):
     turns = qemspeech.diarize((talk.samples, talk.rate), **real)
-    return scored(talk.truth, [(turn.start, turn.end, turn.label) for turn in turns], talk.person)
+    return score(talk.truth, [(turn.start, turn.end, turn.label) for turn in turns], talk.person)
 
 
 def test_a_conversation(corpora, real):
     found = outcome(given(corpora / "conversations")["talk0"], real)
-    assert found.extra == 0 and found.wrong < 0.05 * found.total
+    assert found.extra == 0 and found.lenient.wrong < 0.05 * found.lenient.total
 
 
 def test_a_call_from_a_room(corpora, real, tmp_path):
     """The detector's network for 16 kHz misses half of this one."""
     found = outcome(Builder(corpora, tmp_path, held_out=False).by_telephone(0), real)
-    assert found.extra == 0 and found.wrong < 0.1 * found.total
+    assert found.extra == 0 and found.lenient.wrong < 0.1 * found.lenient.total
 
 
 def test_two_sentences_are_enough(corpora, real, tmp_path):
