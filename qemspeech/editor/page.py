@@ -13,7 +13,7 @@ from typing import Any
 from qemspeech.audio.decoding.recording import Recording
 from qemspeech.editor.commands import Commands, as_words
 from qemspeech.editor.sound import as_mp3
-from qemspeech.support.console import printable, shell_word
+from qemspeech.support.console import printable, shell_in_use, shell_word
 from qemspeech.support.files import atomic_write, write_text
 from qemspeech.transcript.document import Transcript
 from qemspeech.transcript.formats.rttm import label_fields, write_rttm
@@ -41,6 +41,7 @@ def write_page(
     data = {
         "title": printable(Path(recording.name).name),
         "seconds": recording.original_time(recording.seconds),
+        "shell": shell_in_use(),
         "path": shell_word(source),
         "next": f"qemspeech diarize NEXT-RECORDING {as_words(next_flags)}",
         "voices": [

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from benchmarks.browser import chromium, find_chromium
 
 import qemspeech
-from benchmarks.browser import chromium, find_chromium
 from qemspeech.audio.decoding.decode import read_recording
 from qemspeech.audio.decoding.recording import Gap, Recording
 from qemspeech.diarization.pipeline import Diarizer
@@ -22,6 +22,7 @@ from qemspeech.editor.page import write_page
 from qemspeech.editor.sound import as_mp3
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
+from qemspeech.support.console import shell_word
 from qemspeech.transcript.parts import Segment
 from tests.meeting import RATE, TURNS, as_transcript, meeting, said, write_meeting
 
@@ -197,6 +198,16 @@ def test_the_pasted_command_enrols_that_voice(diarize, visit, tmp_path):
     assert model.names == [name] and model.settings.preset == "neural"
     starts = [float(clip.label.rpartition("@")[2].partition("-")[0]) for clip in model.clips_of(name)]
     assert starts == pytest.approx([6.2, 17.2], abs=0.6)
+
+
+@pytest.mark.parametrize("shell", ["cmd", "powershell"])
+def test_on_windows_a_name_is_quoted_as_remedies_are(page_of, visit, monkeypatch, shell):
+    for module in "support.console", "editor.page":
+        monkeypatch.setattr(f"qemspeech.{module}.shell_in_use", lambda: shell)
+    page = visit(page_of([(0, 1, "speaker-1")], [], "a.wav"))
+    for name in "Ann", "Ann O'Neil", "王芳", "Ke$ha's", "%PATH%", 'Ann "Jo"', "a\\":
+        page.locator("input").fill(name)
+        assert page.locator(".command code").text_content().startswith(f"qemspeech enroll {shell_word(name)} ")
 
 
 def test_hostile_names_stay_text_on_the_page_and_in_the_shell(page_of, visit, tmp_path):

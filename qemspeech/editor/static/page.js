@@ -165,7 +165,14 @@ function setUpLanes() {
 
 // Voices
 
-const quoted = word => /^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`;
+/** As `shell_word` does, for the shell in which the page was made. */
+function quoted(word) {
+  if (/^\w[\w-]*$/.test(word)) return word;
+  if (data.shell === "posix") return `'${word.replaceAll("'", `'"'"'`)}'`;
+  if (data.shell === "powershell" && /[`"“”„$]/.test(word)) return `'${word.replace(/['‘’‚‛]/g, "$&$&")}'`;
+  const parts = data.shell === "cmd" && /%.*%/.test(word) ? word.split("%") : [word];
+  return parts.map(part => `"${part.replace(/(\\*)("|$)/g, "$1$1$2$2")}"`).join("%");
+}
 
 function command(name, voice) {
   const operands = `${quoted(name)} ${data.path}`;
