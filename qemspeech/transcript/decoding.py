@@ -36,6 +36,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         elif _STRAY.search(text):
             text = _guess_strays(path, _join_split_characters(text))
     text = re.sub("\r\r?\n|\r", "\n", text.rstrip("\0\x1a").replace("\ufeff", ""))
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     if "\0" in text:
         raise CorpusError(f"{path}: it holds a zero byte, so it is damaged or isn't text. Save it as UTF-8 text.")
     return text

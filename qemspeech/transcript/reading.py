@@ -40,6 +40,7 @@ _UNREADABLE = {
     r"\A\{\d+\}\{\d+\}": "MicroDVD subtitles",
     r"\A\d+:\d\d:\d\d\.\d+,\d+:\d\d": "SubViewer (SBV) subtitles",
     r'"wireMagic"': "YouTube's JSON captions",
+    r"(?i)\A.*\b(start|end|text)\b[,;\t]": "a table without the columns start, end and text",
     r"(?m)^\[\d\d:\d\d\.\d\d\]": "LRC lyrics",
     r"(?m)^[\[(]?\d+:\d\d(:\d\d)?[\])]?( |$)": "text whose paragraphs have a start but no end",
 }
@@ -107,6 +108,7 @@ def _from_text(source: str, text: str, suffix: str) -> list[Transcript]:
         _refuse_known_kind(source, head)
         raise CorpusError(f"{source}: plain text, with no cues with times in it. {_REMEDY}")
     else:
+        warn(f"{source}: it is empty. Check that it was saved.")
         read = Transcript()
     return [_complete(source, read)]
 

@@ -324,6 +324,7 @@ def zipped():
         ("<!DOCTYPE html>", "a.vtt", "a web page"), ("{0}{25}Hi", "a.sub", "MicroDVD"),
         ("0:00:00.599,0:00:04.160\nHi", "a.sbv", "SBV"), ("[00:12.00]Hi", "a.lrc", "LRC"),
         ("[00:00:05] Ann: Hi", "a.txt", "a start but no end"), ("[Music] Hi", "a.txt", "plain text"),
+        ("start,text\n1,Hi", "a.csv", "a table without"),
     ],
 )  # fmt: skip
 def test_a_file_that_cannot_be_read_is_called_what_it_is(read, content, name, kind):

@@ -23,7 +23,7 @@ from qemspeech.transcript import RecordingFile, Segment, Turn
 from qemspeech.transcript.writing import FORMATS
 from tests.transcript.strategies import transcripts
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*is taken for a speaker's name")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(taken for|is empty)")
 
 SAID = [(0.5, 10.0, "Zoë Lee", 'Fish & "chips" <3'), (2.0, 3.25, "王芳", "=1+1"), (11.0, 12.0, "Zoë Lee", "Bye.")]
 TALK = Transcript(

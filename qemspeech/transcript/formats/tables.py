@@ -6,6 +6,7 @@ import re
 
 from qemspeech.errors import CorpusError
 from qemspeech.support.files import csv_text
+from qemspeech.support.notes import warn
 from qemspeech.transcript.document import Transcript
 from qemspeech.transcript.formats.markup import JOINER, drop_joiners
 from qemspeech.transcript.formats.mending import Mender
@@ -13,9 +14,9 @@ from qemspeech.transcript.formats.prefixes import add_names, find_names
 from qemspeech.transcript.formats.prose import one_line
 from qemspeech.transcript.parts import LATEST, PLACEHOLDER, Segment, clean_label
 
-_NUMBER = r"-?\d+(?:[.,]\d*)?"
+_NUMBER = r"-?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
 AUDACITY_LINE = re.compile(rf"({_NUMBER})\t({_NUMBER})(?:\t(.*))?")
-TABLE_HEADER = re.compile(r'(?im)^(?:[\w" ]*[,;\t])*?[" ]*start[" ]*([,;\t])[" ]*end[" ]*\1.*\btext\b')
+TABLE_HEADER = re.compile(r"(?im)^(?=.*\bstart\b)(?=.*\bend\b)(?=.*\btext\b)[\w\" ]*([,;\t])[\w\" ,;\t]*$")
 
 
 def write_csv(transcript: Transcript) -> str:
@@ -72,7 +73,11 @@ def read_audacity(source: str, text: str) -> Transcript:
                 raise CorpusError(f"{source}, line {number}: a label is a start, an end and text, between tabs.")
             rows.append((f"line {number}", match))
     texts, mender = [(match[3] or "").strip() for _, match in rows], Mender(source)
-    spoken = [[(clean_label(each), "")] for each in texts] if _are_bare_names(texts) else find_names(source, texts)
+    spoken = find_names(source, texts)
+    if _are_bare_names(texts):
+        spoken = [[(clean_label(each), "")] for each in texts]
+        if not any(map(PLACEHOLDER.fullmatch, texts)):
+            warn(f"{source}: its labels, such as {texts[0]!r}, are taken for speakers. For text, write `Name: text`.")
     for (place, match), [(label, said)] in zip(rows, spoken, strict=True):
         times = (_seconds(f"{source}, {place}", match[at], 1) for at in (1, 2))
         mender.add(place, Segment(*mender.span(place, *times), drop_joiners(said), label))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import count
+from heapq import heappop, heappush
 
 from qemspeech.support.notes import warn
 from qemspeech.transcript.document import Transcript
@@ -24,15 +24,20 @@ _OF_OTHER_THINGS = re.compile(
 def to_tiers(transcript: Transcript) -> dict[str, list[Interval]]:
     """Times are whole milliseconds apart. What overlaps a speaker's own speech goes on a further tier."""
     tiers: dict[str, list[Interval]] = {}
+    further: dict[str, list[tuple[float, int]]] = {}  # for each speaker, when each further tier is free again
     for segment in sorted(transcript.segments_to_show(), key=lambda each: each.start):
         start, name = round(segment.start, 3), segment.label or NOBODY
         is_a_kind = any(kind.fullmatch(name) for kind in (_OF_TEXT, _OF_NAMES, _OF_OTHER_THINGS))
         if segment.label and (is_a_kind or _SUFFIX.search(name)):
             name += JOINER  # so that it reads back as a person
-        names = (f"{name} [overlap {number}]" if number else name for number in count())
-        free = next(each for each in names if each not in tiers or tiers[each][-1][1] <= start)
+        end = round(max(segment.end, start + 0.001), 3)
+        if name in tiers and tiers[name][-1][1] > start:
+            ends = further.setdefault(name, [])
+            number = heappop(ends)[1] if ends and ends[0][0] <= start else len(ends) + 1
+            heappush(ends, (end, number))
+            name += f" [overlap {number}]"
         text = CONTROL.sub(lambda char: char[0] if char[0] in "\n\t" else "\ufffd", segment.text)
-        tiers.setdefault(free, []).append((start, round(max(segment.end, start + 0.001), 3), text))
+        tiers.setdefault(name, []).append((start, end, text))
     return tiers or {NOBODY: []}
 
 

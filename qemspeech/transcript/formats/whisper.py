@@ -51,7 +51,7 @@ def read_whisper(source: str, data: Any) -> Transcript:
 
 def read_printed(source: str, text: str) -> Transcript:
     """Lines such as `[00:00:01.000 --> 00:00:04.000] Hello`, among the program's other messages."""
-    lines, mender = list(PRINTED_LINE.finditer(re.sub(r"\x1b\[[\d;]*m", "", text))), Mender(source)
+    lines, mender = list(PRINTED_LINE.finditer(text)), Mender(source)
     texts = [line[11].replace("[SPEAKER_TURN]", "").strip() for line in lines]
     for number, (line, [(label, said)]) in enumerate(zip(lines, find_names(source, texts), strict=True), 1):
         start, end = (float(line[at + 5] or seconds(line.groups()[at : at + 4])) for at in (0, 5))
