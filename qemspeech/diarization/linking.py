@@ -15,11 +15,13 @@ from qemspeech.transcript.parts import Speaker
 class Linking:
     """Cosines of CAM++, tuned on what benchmarks/linking.py doesn't hold out."""
 
-    same: float = 0.6
+    same: float = 0.55
     same_by_telephone: float = 0.8  # where everyone sounds more alike
-    perhaps: float = 0.12  # so far below that, a match is offered for review
-    lead: float = 0.05  # that a match needs over the next best person, and over the recording's other speakers
-    noise_seconds: float = 1.7  # the mean of this much speech is half noise
+    # Among people who are all alike, such as children, a match must also come this share of the way from the
+    # likeness of the `cohort` next best people to 1.
+    lead: float = 0.5
+    cohort: int = 3
+    perhaps: float = 0.15  # so far below its threshold, a match is offered for review
     ample_seconds: float = 60.0  # more from one recording says no more about a person on other days
     least_seconds: float = 2.5  # of speech, for a match to be more than a suggestion
 
@@ -39,7 +41,7 @@ class People:
 
     def add(self, transcript: Transcript) -> None:
         self._labels |= {speaker.label for speaker in transcript.speakers}
-        for speaker, vector, seconds in self._voices(transcript):
+        for speaker, vector, seconds in _voices(transcript):
             space = self._spaces.setdefault(_space_of(transcript, vector), _Space(len(vector)))
             space.add(speaker, vector, min(seconds, self._tuned.ample_seconds), transcript.recording.narrowband)
 
@@ -59,43 +61,39 @@ class People:
 
     def _match(self, transcript: Transcript) -> tuple[dict[str, str], dict[str, str]]:
         """The sure matches and the doubtful ones, from a speaker's label to a person's. No two get one person."""
-        voices, tuned = self._voices(transcript), self._tuned
+        voices, tuned = _voices(transcript), self._tuned
         if not voices or not (space := self._spaces.get(_space_of(transcript, voices[0][1]))):
             return {}, {}
         vectors = np.array([vector for _, vector, _ in voices])
-        cosines = vectors @ space.means.T
-        margins = cosines - np.where(
-            space.by_telephone & transcript.recording.narrowband, tuned.same_by_telephone, tuned.same
-        )
-        # People in one recording share its room, so their likeness shows what a stranger can reach.
-        among = vectors @ vectors.T - 2 * np.eye(len(voices))
+        cosines, among = vectors @ space.means.T, vectors @ vectors.T
         taken = {speaker.label for speaker in transcript.speakers if speaker.named}
         sure, doubtful = dict[str, str](), dict[str, str]()
-        for at in np.argsort(-margins.max(axis=1), kind="stable").tolist():
-            speaker, _, seconds = voices[at]
-            best, *others = np.argsort(-margins[at])[:2].tolist()
-            person, margin = space.labels[best], margins[at, best]
+        for at in np.argsort(-cosines.max(axis=1), kind="stable").tolist():
+            (speaker, _, seconds), best = voices[at], int(cosines[at].argmax())
+            by_telephone = transcript.recording.narrowband and space.by_telephone[best]
+            threshold = tuned.same_by_telephone if by_telephone else tuned.same
+            # The median passes over one other label that the same person may have.
+            others = np.sort(np.concatenate([np.delete(cosines[at], best), np.delete(among[at], at)]))
+            if len(others) >= tuned.cohort:
+                likeness = np.median(others[-tuned.cohort :])
+                threshold = max(threshold, likeness + tuned.lead * (1 - likeness))
+            person, margin = space.labels[best], cosines[at, best] - threshold
             if margin < -tuned.perhaps or (speaker.named and speaker.label in self._labels):
                 continue
-            is_clear = all(margin >= margins[at, other] + tuned.lead for other in others)
-            is_sure = margin >= 0 and is_clear and cosines[at, best] >= among[at].max() - 1
-            if is_sure and seconds >= tuned.least_seconds and person not in taken and not speaker.named:
+            if margin >= 0 and seconds >= tuned.least_seconds and person not in taken and not speaker.named:
                 sure[speaker.label] = person
                 taken.add(person)
             else:
                 doubtful[speaker.label] = person
         return sure, doubtful
 
-    def _voices(self, transcript: Transcript) -> list[tuple[Speaker, Array, float]]:
-        """Each vector is lengthened by what the noise in so little speech takes from its cosines."""
-        voices = []
-        for label, seconds in transcript.talking_times().items():
-            if (speaker := transcript.speaker(label)).vector and seconds > 0:
-                counted = max(seconds, self._tuned.least_seconds)
-                voices.append(
-                    (speaker, np.array(speaker.vector) * np.sqrt(1 + self._tuned.noise_seconds / counted), seconds)
-                )
-        return [each for each in voices if len(each[1]) == len(voices[0][1])]
+
+def _voices(transcript: Transcript) -> list[tuple[Speaker, Array, float]]:
+    """The speakers who have a vector and turns, with their talking times."""
+    seconds = transcript.talking_times()
+    heard = [each for each in transcript.speakers if each.vector and seconds.get(each.label)]
+    voices = [(each, np.array(each.vector), seconds[each.label]) for each in heard]
+    return [each for each in voices if len(each[1]) == len(voices[0][1])]
 
 
 class _Space:

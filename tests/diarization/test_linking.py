@@ -39,15 +39,20 @@ def test_distinct_people_get_one_label_each(meetings):
 def test_a_doubtful_match_is_only_offered():
     first, offered = recording(AXES[0], AXES[1]), [("speaker-3", "speaker-1")]
     assert last_linked(first, recording(like(0, 0.9))) == [("speaker-1", None)]
-    assert last_linked(first, recording(like(0, 0.55))) == offered
+    assert last_linked(first, recording(like(0, 0.5))) == offered
     assert last_linked(first, recording(like(0, 0.9), seconds=1)) == offered
-    assert last_linked(first, recording(0.71 * AXES[0] + 0.7 * AXES[1])) == offered
     assert last_linked(first, recording(like(0, 0.2))) == [("speaker-3", None)]
 
 
 def test_two_people_in_one_recording_stay_two():
     found = last_linked(recording(AXES[0]), recording(like(0, 0.8), AXES[0]))
     assert found == [("speaker-2", "speaker-1"), ("speaker-1", None)]
+
+
+def test_among_people_who_are_all_alike_a_match_must_stand_out():
+    children = [0.8 * AXES[7] + 0.6 * AXES[at] for at in range(5)]  # with cosines of 0.64
+    assert last_linked(recording(*children[:4]), recording(children[4])) == [("speaker-5", None)]
+    assert last_linked(recording(*children[:4]), recording(children[2])) == [("speaker-3", None)]
 
 
 def test_calls_must_be_more_alike():
