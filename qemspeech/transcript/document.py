@@ -147,7 +147,7 @@ class Transcript:
             return cls(
                 turns,
                 segments,
-                each("speakers", lambda entry: _part(Speaker, entry)),
+                _follow_renaming(each("speakers", lambda entry: _part(Speaker, entry)), turns),
                 _part(RecordingFile, data.get("recording") or {}),
                 settings=tuple((data.get("settings") or {}).items()),
                 **{name: _checked(name, data[name]) for name in ("language", "header", "footer") if data.get(name)},
@@ -201,6 +201,17 @@ def _checked(name: str, value: Any) -> Any:
 def _part(kind: type[T], entry: Mapping[str, Any]) -> T:
     known = kind.__dataclass_fields__  # type: ignore[attr-defined]
     return kind(**{name: _checked(name, value) for name, value in entry.items() if name in known and value is not None})
+
+
+def _follow_renaming(speakers: tuple[Speaker, ...], turns: tuple[Turn, ...]) -> tuple[Speaker, ...]:
+    """Someone renamed by hand in the turns alone keeps their vector. Speakers are listed in order of first speech."""
+    heard, listed = list(dict.fromkeys(turn.label for turn in turns)), {speaker.label for speaker in speakers}
+    if len(heard) != len(speakers):
+        return speakers
+    return tuple(
+        speaker if label in listed or speaker.label in heard else replace(Speaker.called(label), vector=speaker.vector)
+        for speaker, label in zip(speakers, heard, strict=True)
+    )
 
 
 def _segment(entry: dict[str, Any]) -> Segment:

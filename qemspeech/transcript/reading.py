@@ -85,7 +85,7 @@ def read_transcripts(source: TranscriptSource, encoding: str | None = None) -> l
 def _from_text(source: str, text: str, suffix: str) -> list[Transcript]:
     head = text.lstrip()[:HEAD]
     is_vtt = head.upper().startswith("WEBVTT")
-    if re.match(r'\{\s*["}]|\[\s*([{\]]|\d+\s*[,\]])', head) or (suffix == ".json" and not has_cues(text)):
+    if re.match(r'\{\s*["}]|\[\s*([{\[\]]|\d+\s*[,\]])', head):
         _refuse_known_kind(source, head if "wireMagic" in head else "")
         return [_from_json(source, parse_json(source, text))]
     if "<ANNOTATION_DOCUMENT" in head and head.startswith("<"):
@@ -106,6 +106,8 @@ def _from_text(source: str, text: str, suffix: str) -> list[Transcript]:
         return read_rttm(source, text)
     elif head:
         _refuse_known_kind(source, head)
+        if suffix == ".json" or head.startswith("{"):
+            return [_from_json(source, parse_json(source, text))]
         raise CorpusError(f"{source}: plain text, with no cues with times in it. {_REMEDY}")
     else:
         warn(f"{source}: it is empty. Check that it was saved.")

@@ -172,10 +172,9 @@ def _undo_shift(spans: list[Span | None], start: float, end: float) -> tuple[lis
         return spans, False
     early, late = start - timed[0][0], end - timed[-1][1]
     outside = sum(span[1] < start - SLACK or span[0] > end + SLACK for span in timed)
-    if not (min(early, late) > SLACK or max(early, late) < -SLACK or 2 * outside > len(timed)):
-        return spans, False
-    if abs(early - late) > 2 * SLACK:
-        return [None] * len(spans), True
+    if min(abs(early), abs(late)) <= SLACK or abs(early - late) > 2 * SLACK:
+        is_lost = min(early, late) > SLACK or 2 * outside > len(timed)
+        return ([None] * len(spans), True) if is_lost else (spans, False)
     return [span and (round(span[0] + early, 3), round(span[1] + early, 3)) for span in spans], True
 
 

@@ -194,3 +194,9 @@ def test_pyannote_gets_overlapping_turns():
     annotation = dataclasses.replace(TALK, turns=[*TALK.turns, Turn(2, 3, "Cy")]).to_annotation()
     assert annotation.chart() == [("speaker-1", 10), ("Cy", 1), ("speaker-2", 1)]
     assert annotation.get_overlap().duration() == 1
+
+
+def test_someone_renamed_in_the_turns_alone_keeps_their_vector():
+    stored = TALK.to_dict()
+    stored["turns"][1]["label"] = stored["segments"][1]["label"] = "Bo"
+    assert Transcript.from_dict(stored) == transcript.rename(TALK, "speaker-2", "Bo")

@@ -138,6 +138,11 @@ def test_rolling_captions_are_said_once(convert, as_srt):
     assert convert(text) == [(0.2, 1.99, "Ann", "shall we"), (2, 2.99, "Bob", "yes"), (3, 4, "Bob", "yes")]
 
 
+def test_a_cue_repeated_for_each_highlighted_word_is_said_once(convert):
+    text = srt("<u>Ready?</u> Yes.", "Ready? <u>Yes.</u>", "Ready? Yes.")
+    assert convert(text) == [(0, 2, "Ann", "Ready?"), (2, 6, "Bob", "Yes.")]
+
+
 def test_a_refrain_is_no_rolling_caption(read):
     texts = ["la la", "la la", "la la\nhey", "ho", "so"]
     assert [text for _, text in said(read(srt(*texts)))] == texts

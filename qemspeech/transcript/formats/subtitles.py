@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from qemspeech.support.notes import warn
 from qemspeech.transcript.document import Transcript
@@ -35,6 +35,7 @@ def read_subtitles(source: str, text: str, is_vtt: bool) -> Transcript:
     if header and not has_header:
         warn(f"{source}: the text before the first cue is left out.")
     cues, mender = unroll(cues, lambda line: parse_markup(line, is_vtt)[0]), Mender(source)
+    read: list[tuple[str, Segment]] = []
     for cue, spoken in zip(cues, _speakers(source, cues, is_vtt, from_teams and not has_header), strict=True):
         place = f"line {cue.line}"
         segment = Segment(*mender.span(place, cue.start, cue.end))
@@ -44,8 +45,16 @@ def read_subtitles(source: str, text: str, is_vtt: bool) -> Transcript:
             plain, styles = parse_markup(markup, is_vtt)
             first, last = len(plain) - len(plain.lstrip()), len(plain.rstrip())
             segment = replace(segment, text=plain.strip(), label=label, styles=clip(styles, first, max(first, last)))
-            mender.add(place, segment, _timed_stretches(segment))
+            read.append((place, segment))
             segment = replace(segment, id=None, notes=())
+    for _, group in groupby(read, lambda entry: (entry[1].text, entry[1].label)):
+        repeats = list(group)
+        (place, first), (_, last) = repeats[0], repeats[-1]
+        if highlighted := _highlighted_words([segment for _, segment in repeats]):
+            mender.add(place, replace(first, end=max(first.end, last.end), styles=()), highlighted)
+            continue
+        for place, segment in repeats:
+            mender.add(place, segment, _timed_stretches(segment))
     return Transcript(segments=mender.finish(), header="WEBVTT" + header[6:] if has_header else "", footer=footer)
 
 
@@ -92,6 +101,14 @@ def _voices(markup: str) -> list[Spoken]:
     if not spoken or parse_markup(before, is_vtt=True)[0].strip():
         return [(None, before), *spoken]
     return [(spoken[0][0], before + spoken[0][1]), *spoken[1:]]
+
+
+def _highlighted_words(repeats: Sequence[Segment]) -> list[Token]:
+    """Whisper's `--highlight_words` repeats a cue for each of its words, with that word underlined."""
+    marked = [(style, each) for each in repeats for style in each.styles if style.opening == "<u>"]
+    if len(marked) < 2 or any(second.start < first.end for (first, _), (second, _) in pairwise(marked)):
+        return []
+    return [Token(each.text[style.start : style.end], (each.start, each.end)) for style, each in marked]
 
 
 def _timed_stretches(segment: Segment) -> list[Token]:
