@@ -15,7 +15,7 @@ import qemspeech
 from benchmarks.conversations import conversations
 from benchmarks.diarization import diarization, diarization_count, diarization_noise
 from benchmarks.listening import listening
-from benchmarks.naming import naming, neural_few
+from benchmarks.naming import calibration, naming, neural_few
 from benchmarks.owners import owners
 from benchmarks.protocols import lay_out_other_day
 from benchmarks.recognition import alone, mistakes, model_of, pairs, readers
@@ -101,6 +101,7 @@ TABLES = {
     table.__name__: table
     for table in (naming, protocols, neural_few, few, alone, owners, mistakes, conversations, pairs, forms, listening)
 }
+TABLES["calibration"] = calibration
 TABLES |= {f"neural_{table.__name__}": partial(table, preset="neural") for table in (mistakes, conversations)}
 TABLES |= {table.__name__: table for table in (diarization, diarization_count, diarization_noise)}
 

@@ -3,9 +3,11 @@
 import csv
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import soundfile
@@ -14,11 +16,15 @@ import qemspeech
 from benchmarks.conditions import CONDITIONS, Surroundings, read
 from benchmarks.protocols import lay_out_other_day
 from benchmarks.recognition import clips, model_of, readers
+from qemspeech.corpus.folders import open_corpus
+from qemspeech.speakers.presets.neural.extractor import EncoderExtractor
+from qemspeech.speakers.presets.neural.parameters import SCORING
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.support.tables import Table, percent
 
 PRESETS = ("robust", "neural")
 RESAMPLES, GROUPS = 2000, 8
+TUNED_ON = ("readers, clean", "readers, room", "readers, phone", "readers, short", "emotions", "children")
 
 
 class Answers(NamedTuple):
@@ -113,6 +119,59 @@ def naming(corpora: Path, scratch: Path, seeds: int) -> Table:
             found = [answer for model in models for answer in qemspeech.identify(corpora / sounds, model=model)]
             rows[-1].append(f"{100 * np.mean([answer.speaker is not None for answer in found]):.1f}")
     return Table(["percent", *PRESETS, "gain in named right", *(f"strangers named, {each}" for each in PRESETS)], rows)
+
+
+def _groups(corpora: Path, scratch: Path) -> Iterator[tuple[str, list[Path], Path]]:
+    """Folders that each enrol 15 of a larger set of people, and the folder that tests them all."""
+    rng = np.random.default_rng(0)
+    for name, source in ("VoxForge, 15 of 38", scratch / "data"), ("crowd, 15 of 123", corpora / "libri-crowd"):
+        items, folders = open_corpus(source).train, [Path(tempfile.mkdtemp(dir=scratch)) for _ in range(GROUPS)]
+        for folder in folders:
+            chosen = rng.choice(sorted({item.speaker for item in items}), 15, replace=False)
+            for at, item in enumerate(item for item in items if item.speaker in chosen):
+                (own := folder / "train" / item.speaker).mkdir(parents=True, exist_ok=True)
+                (own / f"{at}{item.path.suffix}").symlink_to(item.path)
+        yield name, folders, source
+
+
+def _paired(before: list[Answers], after: list[Answers], enrolled: bool) -> np.ndarray:
+    """Percent named, rightly if `enrolled`: (before or after, as measured and then in each resampling of speakers)."""
+    old, new = (Answers(*map(np.concatenate, zip(*runs, strict=True))) for runs in (before, after))
+    chosen = old.enrolled == enrolled
+    people = np.unique(old.speaker[chosen], return_inverse=True)[1]
+    if not people.size:
+        return np.full((2, 1 + RESAMPLES), np.nan)
+    hits = np.array([np.bincount(people, (run.named & (run.right | ~run.enrolled))[chosen]) for run in (old, new)])
+    count = hits.shape[1]
+    draws = np.vstack([np.ones(count), np.random.default_rng(0).multinomial(count, [1 / count] * count, RESAMPLES)])
+    return 100 * hits @ draws.T / (draws @ np.bincount(people))
+
+
+def _change(shares: np.ndarray) -> str:
+    low, high = np.quantile(shares[1, 1:] - shares[0, 1:], [0.025, 0.975])
+    return "–" if np.isnan(low) else f"{shares[0, 0]:.1f} to {shares[1, 0]:.1f} ({low:+.1f} to {high:+.1f})"
+
+
+def calibration(corpora: Path, scratch: Path, seeds: int) -> Table:
+    """The neural preset calibrated on impostor trials alone, and on target trials too."""
+    cases: dict[str, list[tuple[Path, Path, int]]] = {}
+    for seed in range(seeds):
+        for name, training, testing in _sets(corpora, scratch, seed):
+            cases.setdefault(name, []).append((training, testing, seed))
+    of_naming = list(cases)
+    cases |= {name: [(each, testing, 0) for each in folders] for name, folders, testing in _groups(corpora, scratch)}
+    shares = {}
+    for name, runs in cases.items():
+        after = [answers(trained(train, scratch, "neural", seed), test, scratch) for train, test, seed in runs]
+        with patch.object(EncoderExtractor, "parameters", replace(SCORING, targets=None)):
+            models = (trained.__wrapped__(train, scratch, "neural", seed) for train, _, seed in runs)
+            before = [answers(model, test, scratch) for model, (_, test, _) in zip(models, runs, strict=True)]
+        shares[name] = np.array([_paired(before, after, enrolled) for enrolled in (True, False)])
+    held_out = [name for name in cases if name not in TUNED_ON]
+    for title, names in ("tuned on", TUNED_ON), ("held out", held_out), ("the sets of `naming`", of_naming):
+        shares[f"mean, {title}"] = np.nanmean([shares[name] for name in names], axis=0)
+    rows = [[name, *map(_change, each)] for name, each in shares.items()]
+    return Table(["percent", "named right", "strangers named"], rows)
 
 
 def neural_few(corpora: Path, scratch: Path, seeds: int) -> Table:

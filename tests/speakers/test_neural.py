@@ -12,11 +12,14 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.signal import fftconvolve
 
 import qemspeech
+from qemspeech.audio.features.speech import speech_features
 from qemspeech.errors import CorpusError, ModelError, ParameterError
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.enrolment.building import require_frames
+from qemspeech.speakers.presets.neural.front_end import modulation_of
 from qemspeech.speakers.presets.neural.telephone import through_codecs
 from qemspeech.speakers.scoring.adaptive_normalisation import AdaptiveNormalisation
 from qemspeech.speakers.store.model_file import load_for_change
@@ -63,11 +66,11 @@ def test_enrolling_equals_training_whatever_the_jobs(voices, neural_model, tiny_
     assert qemspeech.identify(voices / "test") == qemspeech.identify(voices / "test", model=neural_model)
 
 
-def test_the_file_is_format_4_with_the_encoder_and_vectors_alone(neural_model, tiny_encoder, robust_model):
-    assert [int(np.load(path)["format_version"]) for path in (neural_model, robust_model)] == [4, 3]
+def test_the_file_is_format_5_with_the_encoder_and_vectors_alone(neural_model, tiny_encoder, robust_model):
+    assert [int(np.load(path)["format_version"]) for path in (neural_model, robust_model)] == [5, 3]
     model = load_for_change(neural_model)
     assert model.settings.encoder == Encoder.find(tiny_encoder).identity
-    assert [segment.shape for segment in model.speakers[0].segments] == [(1, 3 * 192 + 3)] * 5
+    assert [segment.shape for segment in model.speakers[0].segments] == [(1, 3 * 192 + 4)] * 5
 
 
 def test_a_trimmed_model_is_format_4_since_earlier_releases_lack_the_setting(voices, tmp_path):
@@ -75,14 +78,18 @@ def test_a_trimmed_model_is_format_4_since_earlier_releases_lack_the_setting(voi
     assert np.load(tmp_path / "m.npz")["format_version"] == 4
 
 
-def test_a_released_model_of_format_4_scores_the_same_and_takes_new_speakers(voices, tmp_path):
-    folder, path = RELEASED / "format4", shutil.copy(RELEASED / "format4/neural.npz", tmp_path)
-    (answer,) = qemspeech.identify(RELEASED / "format1/clip.flac", model=path, encoder=folder / "encoder.onnx")
-    assert dict(answer.candidates) == pytest.approx(
-        json.loads((folder / "scores.json").read_text())["neural"], abs=2e-3
-    )
-    changed = qemspeech.enroll("new", voices / "train/synthetic06", model=path, encoder=folder / "encoder.onnx").model
+@pytest.mark.parametrize("version", [4, 5])
+def test_a_released_model_scores_the_same_until_it_is_changed(version, voices, tmp_path):
+    folder, encoder = RELEASED / f"format{version}", RELEASED / "format4/encoder.onnx"
+    path, expected = shutil.copy(folder / "neural.npz", tmp_path), json.loads((folder / "scores.json").read_text())
+    (answer,) = qemspeech.identify(RELEASED / "format1/clip.flac", model=path, encoder=encoder)
+    assert dict(answer.candidates) == pytest.approx(expected["neural"], abs=2e-3)
+    assert answer.threshold == json.loads(np.load(path)["header"].item())["threshold"]
+    for name, number in ("new", 6), ("bob", 2):  # bob then has speech from both releases
+        changed = qemspeech.enroll(name, voices / f"train/synthetic0{number}", model=path, encoder=encoder).model
     assert changed.names == ["ann", "bob", "new"] and len(changed.background) == 2
+    assert np.load(path)["format_version"] == 5 and changed.scorer.targets
+    assert qemspeech.identify(voices / "test/synthetic06/05.wav", model=path, encoder=encoder)[0].best == "new"
 
 
 def test_a_moved_encoder_is_asked_for_and_another_is_refused(voices, tiny_encoder, clip, run, monkeypatch):
@@ -184,6 +191,14 @@ def test_too_little_speech_is_refused_before_any_encoding(own_voices, tiny_encod
 def test_nearly_a_second_is_not_shown_as_one():
     with pytest.raises(CorpusError, match=r"ann \(0\.9 s\)"):
         require_frames(Settings.make("neural", components=1), {"ann": 99, "bob": 100}, [])
+
+
+def test_reverberation_and_noise_lower_the_modulation(clip):
+    clean, rng = soundfile.read(clip, dtype="f4")[0], np.random.default_rng(0)
+    room = fftconvolve(clean, rng.normal(size=8000) * np.geomspace(1, 1e-3, 8000))
+    sounds = clean, clean / 50, room, clean + rng.normal(0, clean.std() / 3, len(clean))
+    usual, quiet, *spoilt = (modulation_of(speech_features(each.astype(np.float32))) for each in sounds)
+    assert quiet == pytest.approx(usual, rel=0.02) and max(spoilt) < 0.9 * usual
 
 
 def test_the_codecs_keep_only_a_telephones_band():

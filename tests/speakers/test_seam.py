@@ -15,7 +15,7 @@ from qemspeech.speakers.store.findings import OddClips, SameVoice
 
 pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
 
-TOY = Registration("tests.speakers.toy_extractor", format_version=5)
+TOY = Registration("tests.speakers.toy_extractor", format_version=99)
 COMMAND_LINE = f"""
 import sys
 from qemspeech.speakers.presets import REGISTRY, Registration
@@ -70,9 +70,9 @@ def test_it_says_that_it_makes_no_timelines(voices, toy_model, run):
 
 
 def test_a_release_without_it_asks_for_an_upgrade(toy_model, monkeypatch):
-    assert np.load(toy_model)["format_version"] == 5
+    assert np.load(toy_model)["format_version"] == 99
     monkeypatch.delitem(REGISTRY, "toy")
-    with pytest.raises(ModelError, match=r"format version, 5, is newer.*Upgrade"):
+    with pytest.raises(ModelError, match=r"format version, 99, is newer.*Upgrade"):
         qemspeech.load_model(toy_model)
     monkeypatch.setitem(REGISTRY, "another", TOY)
     with pytest.raises(ModelError, match=r"its preset, 'toy', is not one that this qemspeech knows\. Upgrade"):

@@ -12,5 +12,5 @@ class Registration(NamedTuple):
 REGISTRY = {
     "paper": Registration("qemspeech.speakers.presets.paper.preset", 3, for_enrolling=False),
     "robust": Registration("qemspeech.speakers.presets.robust.preset", 3),
-    "neural": Registration("qemspeech.speakers.presets.neural.preset", 4),
+    "neural": Registration("qemspeech.speakers.presets.neural.preset", 5),
 }

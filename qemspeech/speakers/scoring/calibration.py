@@ -1,18 +1,21 @@
-"""Calibration: impostor trials from the stored speech set the thresholds."""
+"""Calibration: impostor trials from the stored speech set the thresholds, and target trials may refine them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 
 from qemspeech.speakers.scoring.extractor import WIDE, Qualities, StoredVoice
 from qemspeech.speakers.scoring.float16 import shared_products
 from qemspeech.speakers.scoring.normalisation import CohortStatistics
-from qemspeech.speakers.scoring.parameters import Calibration
+from qemspeech.speakers.scoring.parameters import Calibration, TargetCalibration
 from qemspeech.speakers.scoring.scorer import Gallery, VectorScorer
+from qemspeech.speakers.scoring.targets import MakesTargetTrials, Targets, speaker_thresholds
 from qemspeech.support.arrays import Array
 from qemspeech.support.parallel import Mapper
+
+TRIALS_AT_A_TIME = 512  # bounds the memory in a model of thousands
 
 
 @runtime_checkable
@@ -25,6 +28,36 @@ class MakesLookAlikes(Protocol):
 
 def calibrate(scorer: VectorScorer, voices: Sequence[StoredVoice], run: Mapper) -> tuple[VectorScorer, float]:
     """The scorer with its baselines, gains and pair threshold, and the threshold for naming."""
+    scorer, threshold = _calibrate_on_impostors(scorer, voices, run)
+    if (tuned := scorer.extractor.parameters.targets) and scorer.cohort.speaker_count:
+        return _calibrate_on_targets(scorer, voices[scorer.cohort.speakers], threshold, tuned)
+    return scorer, threshold
+
+
+def _calibrate_on_targets(
+    scorer: VectorScorer, speakers: Sequence[StoredVoice], threshold: float, tuned: TargetCalibration
+) -> tuple[VectorScorer, float]:
+    """The model's one threshold becomes the speakers' median, and each one's scores are scaled to it."""
+    extractor, cohort, thresholds = cast(MakesTargetTrials, scorer.extractor), scorer.cohort, {}
+    for band, gallery in scorer.galleries.items():
+        trials, own_cosines = extractor.target_trials(speakers, band)
+        scores = np.zeros(len(own_cosines))
+        for first in range(0, len(scores), TRIALS_AT_A_TIME):
+            some = slice(first, first + TRIALS_AT_A_TIME)
+            cosines = scorer.cosines(band, trials.vectors[some])
+            own = np.arange(len(cosines)), trials.owners[some]
+            cosines[own] = own_cosines[some]  # the stored voiceprint has heard these very pieces
+            scores[some] = scorer.normalise(band, cosines, same_as=cohort.same_as[cohort.speakers])[own]
+        scores *= gallery.gain / np.ravel(trials.qualities.scale)
+        thresholds[band] = speaker_thresholds(threshold, trials.owners, scores, scorer.pitches[cohort.speakers], tuned)
+    median = float(np.median(thresholds[WIDE]))
+    gains = {band: median / each for band, each in thresholds.items()}
+    return replace(scorer, targets=Targets(gains, np.array([*map(extractor.modulation, speakers)]))), median
+
+
+def _calibrate_on_impostors(
+    scorer: VectorScorer, voices: Sequence[StoredVoice], run: Mapper
+) -> tuple[VectorScorer, float]:
     extractor, cohort, normalisation = scorer.extractor, scorer.cohort, scorer.normalisation
     tuned, people = extractor.parameters.calibration, np.flatnonzero(cohort.members[cohort.voices])
     if len(people) in tuned.set_thresholds:

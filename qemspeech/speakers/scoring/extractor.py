@@ -28,11 +28,14 @@ class StoredVoice(NamedTuple):
 class Qualities(NamedTuple):
     """What a score may be adjusted for. Each is a number, or a column with a row for each trial.
 
-    `scale` is how large its duration and its noise make a recording's scores, against a usual one's.
+    `scale` is how large its duration and its noise make a recording's scores, against a usual one's. `modulation`
+    is how fast its spectrum moves, which noise and reverberation lessen. It is 0 if unknown.
     """
 
     scale: Any = 1.0
     pitch: Any = 0.0
+    frames: Any = 0.0
+    modulation: Any = 0.0
 
 
 class Embedding(NamedTuple):
@@ -63,7 +66,7 @@ class Trained(NamedTuple):
 
 
 class Trials(NamedTuple):
-    """Stretches of stored speech, each to be scored as an impostor against all but the voice that `owners` gives."""
+    """Stretches of stored speech, each a target trial of the voice that `owners` gives, and an impostor to the rest."""
 
     owners: Array
     vectors: Array

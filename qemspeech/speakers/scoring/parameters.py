@@ -37,6 +37,26 @@ class Calibration:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TargetCalibration:
+    """Tuned with the neural preset on readers (clean, in rooms, by telephone, cut short), emotions and children."""
+
+    # A speaker's threshold is a weighted sum of the impostors' threshold and their own mean score in target trials.
+    impostor_weight: float = 0.45
+    target_weight: float = 0.325
+    target_bounds: tuple[float, float] = (0.45, 0.85)  # on that mean
+    for_children: float = 0.1  # added between the two median pitches of `child_hertz`
+    child_hertz: tuple[float, float]
+    # What a clip's scores are divided by
+    usual_frames: int = 300
+    length_bounds: tuple[float, float] = (1 / 3, 2)  # in usual lengths
+    length_power: float = 0.15
+    least_modulation: float = 0.5  # as a share of the speaker's
+    modulation_power: float = 0.2
+    raised_pitch: float = 0.5  # above the speaker's log pitch, as in anger or fear
+    share_at_raised_pitch: float = 0.6
+
+
+@dataclass(frozen=True, kw_only=True)
 class LabelChecks:
     """Tuned on slips made up among six LibriSpeech readers."""
 
@@ -97,6 +117,7 @@ class Grouping:
 class ScoringParameters:
     normalisation: Normalisation
     calibration: Calibration
+    targets: TargetCalibration | None = None
     usual_baseline: float = 0.0  # of a voiceprint that has met no impostor
     label_checks: LabelChecks = LabelChecks()
     several_speakers: SeveralSpeakers = SeveralSpeakers()

@@ -14,6 +14,7 @@ from qemspeech.speakers.scoring.extractor import WIDE, Embedding, Extractor, Qua
 from qemspeech.speakers.scoring.float16 import products
 from qemspeech.speakers.scoring.normalisation import CohortStatistics, Normalisation
 from qemspeech.speakers.scoring.several_speakers import holds_several
+from qemspeech.speakers.scoring.targets import Targets
 from qemspeech.speakers.store.model import Draft, Scored
 from qemspeech.support.arrays import Array
 
@@ -56,6 +57,7 @@ class VectorScorer:
     pitches: Array  # of each voice
     trained_on: Sequence[Sequence[str]]
     pair_threshold: float
+    targets: Targets | None = None
 
     @property
     def normalisation(self) -> Normalisation:
@@ -70,6 +72,8 @@ class VectorScorer:
             embedding = extractor.embed(clip.features, band)
             own = self.normalise(band, self.cosines(band, embedding.vector), same_as=self.cohort.same_as[speakers])
             own = extractor.adjust(own, embedding.qualities, self.pitches[speakers])
+            if self.targets and (tuned := extractor.parameters.targets):
+                own = self.targets.adjust(own, band, embedding.qualities, self.pitches[speakers], tuned)
             scores[bands == band] = (self.galleries[band].gain * own)[bands == band]
         return self._notice(embedding, scores)
 
@@ -112,6 +116,8 @@ class VectorScorer:
 
     def store(self) -> tuple[list[Array], Any]:
         own, facts = self.extractor.store()
+        if self.targets:
+            facts = facts | {"targets": self.targets.store()}
         bands = ([*own.get(band, ()), each.voiceprints, each.baselines] for band, each in self.galleries.items())
         return [array for band in bands for array in band], facts | {
             "gains": [[each.gain, each.pair_gain] for each in self.galleries.values()],
@@ -137,4 +143,5 @@ class VectorScorer:
             pitches=np.array(facts["registers"]),
             trained_on=facts["shaped_by"],
             pair_threshold=facts["pair_threshold"],
+            targets=Targets.restore(facts["targets"]) if "targets" in facts else None,
         )

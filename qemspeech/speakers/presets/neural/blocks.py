@@ -8,7 +8,7 @@ from qemspeech.audio.features.spectrum import BANDS
 from qemspeech.audio.features.speech import confidence_by_block, located_speech
 from qemspeech.audio.frames import FRAME, HOP, cut, excerpt
 from qemspeech.pretrained.encoder import Encoder
-from qemspeech.speakers.presets.neural.front_end import EncodedPieces, audible
+from qemspeech.speakers.presets.neural.front_end import EncodedPieces, audible, modulation_of
 from qemspeech.speakers.presets.neural.parameters import PIECES
 from qemspeech.speakers.scoring.blocks import Blocks, RowRange
 from qemspeech.support.arrays import Array
@@ -34,10 +34,11 @@ def embed_blocks(encoder: Encoder, rows: Array) -> Blocks:
     firsts = np.clip((edges[:-1] + edges[1:] - size) // 2, 0, len(rows) - size)
     vectors = encoder.embed(np.array([rows[first : first + size, OWN_COLUMNS:] for first in firsts]))
     confidence = np.minimum(PIECES.confidence_gain * confidence_by_block(rows[:, :OWN_COLUMNS], edges), 1)
+    modulations = np.array([modulation_of(rows[first : first + size]) for first in firsts])
 
     def speech(spans: Sequence[RowRange]) -> Array:
         """The windows' vectors stand for their blocks, so that nothing is encoded twice."""
         frames = np.sum([np.diff(edges.clip(start, end)) for start, end in spans], axis=0)
-        return EncodedPieces(vectors, frames, confidence, np.zeros(count)).pack()[frames > 0]
+        return EncodedPieces(vectors, modulations, frames, confidence, np.zeros(count)).pack()[frames > 0]
 
     return Blocks(edges, vectors, confidence, speech)

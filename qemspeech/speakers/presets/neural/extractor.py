@@ -18,10 +18,11 @@ from qemspeech.speakers.scoring import extractor as base
 from qemspeech.speakers.scoring.blocks import Blocks
 from qemspeech.speakers.scoring.extractor import TELEPHONE, WIDE, Qualities, StoredVoice, Voiceprint
 from qemspeech.speakers.store.model import DataMeasures, Fit
-from qemspeech.support.arrays import Array, unit
+from qemspeech.support.arrays import Array, spread_out, unit
 from qemspeech.support.parallel import Mapper
 
 LEAST_SHIFT = 0.15  # of the codecs' mean shift of a vector, in a direction, for it to be projected out
+TARGET_TRIALS = 8  # of each speaker, at most
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class EncoderExtractor(base.Extractor):
     def embed(self, speech: Array, band: str) -> base.Embedding:
         rows = self._rows(speech)
         pieces, weights = self._in_band(rows.vectors, band), rows.weights
-        qualities = Qualities(_duration_compensation(weights.sum()), float(np.average(rows.pitch, weights=weights)))
+        frames, pitch = weights.sum(), float(np.average(rows.pitch, weights=weights))
+        qualities = Qualities(_duration_compensation(frames), pitch, frames, _mean_modulation(rows))
         confidence = float(np.average(rows.confidence, weights=weights))
         return base.Embedding(unit(weights @ pieces), pieces[rows.confidence == 1], qualities, confidence)
 
@@ -84,6 +86,23 @@ class EncoderExtractor(base.Extractor):
         by_codec = rows.vectors[np.arange(len(owners)), 1 + turns % CODECS, None]
         vectors = {WIDE: self._in_band(rows.vectors, WIDE), TELEPHONE: self._in_band(by_codec, TELEPHONE)}
         return {band: base.Trials(owners, each, qualities) for band, each in vectors.items()}
+
+    def target_trials(self, voices: Sequence[StoredVoice], band: str) -> tuple[base.Trials, Array]:
+        owners, vectors, frames, cosines = [], [], [], []
+        for owner, voice in enumerate(voices):
+            rows = self._rows(np.vstack(voice.segments))
+            pieces, weights = self._in_band(rows.vectors, band), rows.weights
+            total = weights @ pieces
+            for at in spread_out(len(pieces), TARGET_TRIALS) if len(pieces) > 1 else ():
+                owners.append(owner)
+                vectors.append(pieces[at])
+                frames.append(weights[at])
+                cosines.append(pieces[at] @ unit(total - weights[at] * pieces[at]))
+        qualities = Qualities(_duration_compensation(np.array(frames))[:, None])
+        return base.Trials(np.array(owners, int), np.array(vectors), qualities), np.array(cosines)
+
+    def modulation(self, voice: StoredVoice) -> float:
+        return _mean_modulation(self._rows(np.vstack(voice.segments)))
 
     def baselines(self, band: str, pitches: Array, narrowband: Array) -> Array:
         prior = PRIORS.wide if band == WIDE else np.where(narrowband, PRIORS.unknown_line, PRIORS.telephone)
@@ -130,6 +149,11 @@ class EncoderExtractor(base.Extractor):
 
 def _duration_compensation(frames: Any) -> Any:
     return np.sqrt(frames / (frames + LENGTH.half_heard) * (LENGTH.usual + LENGTH.half_heard) / LENGTH.usual)
+
+
+def _mean_modulation(rows: EncodedPieces) -> float:
+    known = rows.modulation > 0
+    return float(np.average(rows.modulation[known], weights=rows.weights[known])) if known.any() else 0.0
 
 
 def _childlike(pitches: Array) -> Array:

@@ -1,7 +1,8 @@
 """The neural preset's front end. Its features are already vectors: a row for each piece of speech.
 
-A row holds the piece's vector, then perhaps its vector through each telephone codec, then FACTS numbers: its frames,
-the confidence that it is speech, and its median log pitch. They are float16, which is how a model keeps them.
+A row holds the piece's vector, then perhaps its vector through each telephone codec, then FACTS numbers: its
+modulation, its frames, the confidence that it is speech, and its median log pitch. They are float16, which is how a
+model keeps them.
 """
 
 import hashlib
@@ -14,6 +15,7 @@ import numpy as np
 from qemspeech.audio.features.clips import FrontEnd
 from qemspeech.audio.features.non_speech import speech_confidence
 from qemspeech.audio.features.pitch import median_pitch
+from qemspeech.audio.features.spectrum import SMOOTHING
 from qemspeech.audio.features.speech import energies_of, located_speech
 from qemspeech.audio.frames import FRAME, HOP, cut
 from qemspeech.pretrained.encoder import Encoder
@@ -21,7 +23,8 @@ from qemspeech.speakers.presets.neural.parameters import PIECES
 from qemspeech.support.arrays import Array, spread_out
 from qemspeech.support.progress import progress
 
-CODECS, FACTS = 2, 3
+CODECS, FACTS = 2, 4
+MODULATION_LAG = 4  # frames
 MANY_PIECES = 40  # enough to show progress, in a log too
 
 
@@ -29,13 +32,14 @@ class EncodedPieces(NamedTuple):
     """The columns of the features. `vectors` are (pieces, 1 or 1 + CODECS, dimension)."""
 
     vectors: Array
+    modulation: Array
     frames: Array
     confidence: Array
     pitch: Array
 
     @classmethod
     def of(cls, features: Array, dimension: int) -> "EncodedPieces":
-        values = features.astype(np.float32)
+        values = in_todays_layout(features, dimension).astype(np.float32)
         return cls(values[:, :-FACTS].reshape(len(values), -1, dimension), *values[:, -FACTS:].T)
 
     def pack(self) -> Array:
@@ -46,13 +50,25 @@ class EncodedPieces(NamedTuple):
         return self.frames * np.maximum(self.confidence, PIECES.least_weight)
 
 
+def in_todays_layout(features: Array, dimension: int) -> Array:
+    """Format 4 stored no modulation, so that is 0, for unknown."""
+    return np.insert(features, 1 - FACTS, 0, axis=1) if (features.shape[1] - FACTS) % dimension else features
+
+
+def modulation_of(speech: Array) -> float:
+    """The mean change of the log spectrum in 40 ms, in some of the robust front end's rows."""
+    spectra = np.log(energies_of(speech) @ SMOOTHING)
+    changes = np.abs(spectra[MODULATION_LAG:] - spectra[:-MODULATION_LAG])
+    return float(changes.mean()) if changes.size else 0.0
+
+
 def frames_in(features: Array) -> int:
-    return int(features[:, -FACTS].sum(dtype=float))
+    return int(features[:, 1 - FACTS].sum(dtype=float))
 
 
 def front_end_of(encoder: Encoder, telephone: bool) -> FrontEnd:
     """With `telephone`, each piece also goes through the codecs, which takes three times as long."""
-    recipe = hashlib.sha256(json.dumps([encoder.file.sha256, encoder.identity["recipe"]]).encode()).hexdigest()
+    recipe = hashlib.sha256(json.dumps([encoder.file.sha256, encoder.identity["recipe"], FACTS]).encode()).hexdigest()
     features = partial(_features, encoder, telephone)
     name = f"neural-{recipe[:16]}-telephone" if telephone else f"neural-{recipe[:16]}"
     return FrontEnd(name, partial(features, False), partial(features, True), frames_in)
@@ -83,7 +99,7 @@ def _features(encoder: Encoder, telephone: bool, narrowband: bool, samples: Arra
             sounds += through_codecs(sounds[0])
         vectors = encoder.embed(np.array([encoder.features(each) for each in sounds]))
         vectors = np.resize(vectors, (copies, encoder.dimension))  # 8 kHz audio has been through a codec
-        rows.append((vectors, share * len(own), confidence_of(own), median_pitch([own])))
+        rows.append((vectors, modulation_of(own), share * len(own), confidence_of(own), median_pitch([own])))
     return EncodedPieces(*map(np.array, zip(*rows, strict=True))).pack()
 
 

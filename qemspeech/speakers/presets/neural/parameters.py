@@ -8,7 +8,14 @@ set aside.
 from dataclasses import dataclass
 
 from qemspeech.speakers.scoring.adaptive_normalisation import AdaptiveNormalisation
-from qemspeech.speakers.scoring.parameters import Calibration, Grouping, LabelChecks, ScoringParameters, SeveralSpeakers
+from qemspeech.speakers.scoring.parameters import (
+    Calibration,
+    Grouping,
+    LabelChecks,
+    ScoringParameters,
+    SeveralSpeakers,
+    TargetCalibration,
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ SCORING = ScoringParameters(
         set_thresholds={1: 0.27, 2: 0.31},
         set_pair_threshold=PAIR_THRESHOLD,
     ),
+    targets=TargetCalibration(child_hertz=PRIORS.child_hertz),
     label_checks=LabelChecks(
         same_voice=0.6,
         more_a_doubling=0,

@@ -1,18 +1,21 @@
 """The neural preset, as the rest of the package sees it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.presets.neural.extractor import EncoderExtractor
+from qemspeech.speakers.presets.neural.front_end import in_todays_layout
 from qemspeech.speakers.presets.neural.parameters import PAIR_THRESHOLD
 from qemspeech.speakers.scoring.cohort import Cohort
 from qemspeech.speakers.scoring.scorer import Gallery, VectorScorer
-from qemspeech.speakers.store.model import SpeakerModel
+from qemspeech.speakers.store.model import Draft, SpeakerModel
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.files import PathLike
+from qemspeech.support.parallel import Mapper
 
 
 class NeuralPreset(VectorPreset):
@@ -27,6 +30,15 @@ class NeuralPreset(VectorPreset):
         settings = replace(model.settings, encoder_source=Encoder.matching(model.settings.encoder, encoder).file.source)
         scorer = replace(model.scorer, extractor=replace(model.scorer.extractor, settings=settings))
         return replace(model, settings=settings, scorer=scorer)
+
+    def assemble(self, draft: Draft, run: Mapper) -> SpeakerModel:
+        assert draft.settings.encoder
+        convert = partial(in_todays_layout, dimension=draft.settings.encoder["dimension"])
+        speakers, background = (
+            [replace(voice, segments=[*map(convert, voice.segments)]) for voice in voices]
+            for voices in (draft.speakers, draft.background)
+        )
+        return super().assemble(replace(draft, speakers=speakers, background=background), run)
 
     def without_voices(self, settings: Settings) -> SpeakerModel:
         """Its one voiceprint is zero and no member of the cohort. It is there to carry the priors."""

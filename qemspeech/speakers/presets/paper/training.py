@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from qemspeech.audio.features.clips import Clip
-from qemspeech.speakers.fitting import FitTask, run_fit, run_fits, start_alike
+from qemspeech.speakers.fitting import FitTask, run_fit
 from qemspeech.speakers.store.model import DataMeasures, Fit, Speech
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.arrays import Array
@@ -29,23 +29,18 @@ def fit_speakers(settings: Settings, speech: Speech, run: Mapper) -> list[Fit]:
 def fit_each(runs: Sequence[tuple[Settings, Speech]], run: Mapper) -> Iterator[list[Fit]]:
     """The paper preset's fits for many runs, as one stream of work that keeps every worker busy."""
     measures: dict[tuple[str, ...], DataMeasures] = {}
-    groups: list[tuple[list[Settings], Speech]] = []  # of neighbouring runs that can share their starts
-    for settings, speech in runs:
-        if not (groups and groups[-1][1] is speech and start_alike(groups[-1][0][0], settings)):
-            groups.append(([], speech))
-        groups[-1][0].append(settings)
 
-    def tasks() -> Iterator[list[FitTask]]:
-        for group, speech in groups:
+    def tasks() -> Iterator[FitTask]:
+        for settings, speech in runs:
             for name, clips in speech.items():
                 features, key = stack(clips), tuple(clip.sha256 for _, clip in clips)
                 if key not in measures:
                     measures[key] = DataMeasures.of(features)
-                yield [FitTask(name, features, settings, measures[key]) for settings in group]
+                yield FitTask(name, features, settings, measures[key])
 
-    fits = run(run_fits, tasks())
-    for _, speech in groups:
-        yield from map(list, zip(*(next(fits) for _ in speech), strict=True))
+    fits = run(run_fit, tasks())
+    for _, speech in runs:
+        yield [next(fits) for _ in speech]
     next(fits, None)  # lets the workers' generator finish
 
 

@@ -31,16 +31,7 @@ class FeatureSet:
     rooted: bool = False  # compresses by a root, under which faint noise matters less than under a logarithm
     spreads: bool = True  # a voice moves the components' variances, and not only their means
 
-    def features(self, energies: Array, warp: float = 1.0) -> Array:
-        """A row for each frame of a few seconds of band energies. `warp` scales the voice's frequencies."""
-        return self.features_of(self.compress(energies), warp)
-
-    @property
-    def compression(self) -> tuple[bool, bool]:
-        """Equal for sets that can share `compressed`."""
-        return self.denoised, self.rooted
-
-    def compress(self, energies: Array) -> Array:
+    def _compress(self, energies: Array) -> Array:
         if self.denoised:
             steady = np.sort(energies, axis=0)[int(NOISE_QUANTILE * len(energies))]
             energies = np.maximum(energies - steady, NOISE_LEFT * energies)
@@ -48,9 +39,11 @@ class FeatureSet:
             return np.exp(ROOT * np.log(energies / (mean_frame(energies) @ SMOOTHING)))
         return np.log(energies + FLOOR)
 
-    def features_of(self, compressed: Array, warp: float = 1.0) -> Array:
-        """They lie in memory a feature at a time, since NumPy is slow along rows as short as a frame's."""
-        cepstra = (cepstral_basis(self.low, self.high, self.knee, self.coefficients, warp).T @ compressed.T).T
+    def features(self, energies: Array, warp: float = 1.0) -> Array:
+        """A row for each frame of a few seconds of band energies. `warp` scales the voice's frequencies."""
+        basis = cepstral_basis(self.low, self.high, self.knee, self.coefficients, warp)
+        # They lie in memory a feature at a time, since NumPy is slow along rows as short as a frame's.
+        cepstra = (basis.T @ self._compress(energies).T).T
         mean, count = mean_frame(cepstra), self.coefficients
         centred = cepstra - mean
         spread = np.sqrt(np.vecdot(centred.T, centred.T) / len(centred)) + 1e-3

@@ -47,22 +47,13 @@ class BandModel:
 
     def supervector(self, energies: Array, warp: float = 1.0) -> Array:
         """Of a few seconds of band energies."""
-        parts = zip(self.ubms, self._statistics(energies, warp), strict=True)
-        return np.concatenate([ubm.supervectors(statistics)[0] for ubm, statistics in parts])
+        return np.concatenate([ubm.supervectors(ubm.statistics(energies, warp))[0] for ubm in self.ubms])
 
     def pooled_supervector(self, pieces: Sequence[Array], warp: float) -> Array:
         """Of all of a voice's pieces of band energies, whose rare sounds add up."""
-        by_ubm = zip(*(self._statistics(each, warp) for each in pieces), strict=True)
-        totals = (np.sum(own, axis=0) for own in by_ubm)
+        totals = (np.sum([ubm.statistics(each, warp) for each in pieces], axis=0) for ubm in self.ubms)
         parts = zip(self.ubms, totals, strict=True)
         return np.concatenate([ubm.supervectors(total, UBM.voice_relevance)[0] for ubm, total in parts])
-
-    def _statistics(self, energies: Array, warp: float) -> list[Array]:
-        sets = [ubm.feature_set for ubm in self.ubms]
-        kinds = {each.compression: each for each in sets}
-        compressed = {kind: each.compress(energies) for kind, each in kinds.items()}
-        features = (each.features_of(compressed[each.compression], warp) for each in sets)
-        return list(map(Ubm.statistics_of, self.ubms, features))
 
     def vectors(self, supervectors: Array) -> Array:
         """Supervectors as unit vectors, whose product is the mean over the UBMs of their cosine."""

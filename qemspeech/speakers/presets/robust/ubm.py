@@ -1,7 +1,5 @@
 """The universal background model (UBM), a mixture of all voices, and supervectors by MAP adaptation of it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -37,26 +35,21 @@ class Ubm:
         density = family.density(mixture, np.float32)
         return density, means.astype(np.float32, order="C"), weighting.astype(np.float32, order="C")
 
-    @cached_property
-    def _is_matrix(self) -> bool:
-        return self.settings.covariance_type().is_matrix
-
     @property
     def size(self) -> int:
         return self.fit.mixture.components["means"].size * (1 + self.feature_set.spreads)
 
     def statistics(self, energies: Array, warp: float = 1.0, blocks: int = 1) -> Array:
         """(blocks, 2d + 1, k): each component's weighted sums of [x, x², 1], for equal parts in time."""
-        return self.statistics_of(self.feature_set.features(energies, warp), blocks)
-
-    def statistics_of(self, features: Array, blocks: int = 1) -> Array:
+        features = self.feature_set.features(energies, warp)
         density, (count, d) = self._parts[0], features.shape
         powers = np.empty((2 * d + 1, count), density.dtype)
         np.subtract(features.T, self.scaling[0, :, None], out=powers[:d])
         powers[:d] /= self.scaling[1, :, None]
         np.square(powers[:d], out=powers[d:-1])
         powers[-1] = 1
-        responsibilities = density(np.vstack([powers[:d], powers[-1:]]) if self._is_matrix else powers)
+        is_matrix = self.settings.covariance_type().is_matrix
+        responsibilities = density(np.vstack([powers[:d], powers[-1:]]) if is_matrix else powers)
         powers /= exponentiate_in_place(responsibilities)[0]  # there are fewer of these than of the responsibilities
         sums = np.empty((blocks, len(powers), len(responsibilities)), np.float32)
         for block, (start, end) in enumerate(pairwise(at * count // blocks for at in range(blocks + 1))):
