@@ -17,8 +17,8 @@ from qemspeech.mixture.families.priors import NormalInverseWishart, dirichlet_pr
 from qemspeech.mixture.inliers import central_rows
 from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Rows
-from qemspeech.mixture.starts import Starts, drawn_starts, from_sums
-from qemspeech.mixture.state import Components, Mixture, Sums
+from qemspeech.mixture.starts import drawn_starts
+from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem
 from qemspeech.support.arrays import Array
 
@@ -45,17 +45,11 @@ def gaussian_problem(
     return Problem(rows, family, options, dirichlet_prior(concentration, k))
 
 
-def fit_starts(problem: Problem, seed: int | Sequence[int], clusters: Sequence[Sums] | None = None) -> list[Run]:
-    """One run for each start. Given `kmeans_clusters` of the same rows and seed, it skips finding them again."""
+def fit_starts(problem: Problem, seed: int | Sequence[int]) -> list[Run]:
+    """One run for each start."""
     start_rng, noise_rng = streams(seed)
-    drawn = drawn_starts(problem, start_rng) if clusters is None else (from_sums(problem, each) for each in clusters)
-    return [run_em(problem, start, noise_rng) for start in completed_starts(problem, drawn, None, {})]
-
-
-def kmeans_clusters(problem: Problem, seed: int | Sequence[int]) -> list[Sums]:
-    """What each k-means start is made from. Neither noise, thresholds nor a prior changes it."""
-    starts = Starts(problem, streams(seed)[0])
-    return [starts.kmeans_clusters() for _ in range(problem.options.n_init)]
+    starts = completed_starts(problem, drawn_starts(problem, start_rng), None, {})
+    return [run_em(problem, start, noise_rng) for start in starts]
 
 
 def streams(seed: int | Sequence[int]) -> list[np.random.Generator]:

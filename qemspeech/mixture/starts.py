@@ -31,20 +31,12 @@ def drawn_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Mixture
 
 def from_shares(problem: Problem, shares: Callable[[slice], Array]) -> Mixture:
     """The model that an M step makes of responsibilities: `shares(span)` is (k, n) for that span of the rows."""
-    return from_sums(problem, _sums(problem, shares))
+    return constrained(problem.family, m_step(problem, _sums(problem, shares)))
 
 
 def from_labels(problem: Problem, labels: Array) -> Mixture:
     """The model with each row in the component of its label."""
-    return from_sums(problem, _sums_by_label(problem, labels))
-
-
-def from_sums(problem: Problem, sums: Sums) -> Mixture:
-    return constrained(problem.family, m_step(problem, sums))
-
-
-def _sums_by_label(problem: Problem, labels: Array) -> Sums:
-    return _sums(problem, lambda span: labels[span] == np.arange(problem.options.components)[:, None])
+    return from_shares(problem, lambda span: labels[span] == np.arange(problem.options.components)[:, None])
 
 
 def _sums(problem: Problem, shares: Callable[[slice], Array]) -> Sums:
@@ -73,33 +65,30 @@ class Starts:
         self._centres, self._runs_left = list[Array](), problem.options.n_init
 
     def draw(self) -> Mixture:
+        problem, points, k, rng = self.problem, self.points, self.k, self.rng
         return {
-            "kmeans": lambda: from_sums(self.problem, self.kmeans_clusters()),
+            "kmeans": lambda: self._around(self._kmeans_centres()),
             "k-means++": self._plus_plus,
             "random": self._random,
-            "hac": self._agglomerative,
+            "hac": lambda: self._around(ward(points, k, rng)),
             "cem": self._classification_em,
             "small-em": self._small_em,
-            "q-means": self._q_means,
-        }[self.problem.options.init]()
+            "q-means": lambda: self._around(lloyd(points, plus_plus(points, k, rng), rng, problem.options.delta_mu)),
+        }[problem.options.init]()
 
-    def kmeans_clusters(self) -> Sums:
+    def _around(self, centres: Array) -> Mixture:
+        return from_labels(self.problem, self.points.nearest(centres))
+
+    def _kmeans_centres(self) -> Array:
         if not self._centres:
             runs = max(1, min(self._runs_left, MOST_CENTRES // self.k))
             self._runs_left -= runs
             seeds = self.points.at(plus_plus_indices(self.points, self.k, self.rng, runs).ravel())
             self._centres = list(lloyd(self.points, seeds.reshape(runs, self.k, -1), self.rng))
-        return _sums_by_label(self.problem, self.points.nearest(self._centres.pop(0)))
-
-    def _q_means(self) -> Mixture:
-        seeds, delta = plus_plus(self.points, self.k, self.rng), self.problem.options.delta_mu
-        return self._from_labels(self.points.nearest(lloyd(self.points, seeds, self.rng, delta)))
+        return self._centres.pop(0)
 
     def _plus_plus(self) -> Mixture:
-        return self._from_labels(self.points.nearest(plus_plus(self.points, self.k, self.rng)))
-
-    def _agglomerative(self) -> Mixture:
-        return self._from_labels(self.points.nearest(ward(self.points, self.k, self.rng)))
+        return self._around(plus_plus(self.points, self.k, self.rng))
 
     def _random(self) -> Mixture:
         rows, family = self.problem.rows, self.problem.family
@@ -108,13 +97,10 @@ class Starts:
         return Mixture(np.full(self.k, 1 / self.k), family.constrain(components))
 
     def _classification_em(self) -> Mixture:
-        rows, family = self.problem.rows, self.problem.family
-        return self._from_labels(posteriors(rows, family, self._plus_plus(), lambda shares, _: shares.argmax(1)))
+        labels = posteriors(self.problem.rows, self.problem.family, self._plus_plus(), lambda each, _: each.argmax(1))
+        return from_labels(self.problem, labels)
 
     def _small_em(self) -> Mixture:
-        short = replace(self.problem, options=replace(self.problem.options, max_iter=SMALL_EM_STEPS))
+        short = self.problem.with_options(max_iter=SMALL_EM_STEPS)
         runs = [run_em(short, self._plus_plus(), self.rng) for _ in range(SMALL_EM_RUNS)]
         return best(runs).mixture
-
-    def _from_labels(self, labels: Array) -> Mixture:
-        return from_labels(self.problem, labels)

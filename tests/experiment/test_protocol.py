@@ -14,7 +14,7 @@ def protocol(voices):
     return Protocol.load(voices, BASE, 1)
 
 
-def test_runs_that_share_their_starts_get_the_fits_that_each_gets_alone(protocol):
+def test_runs_in_one_stream_get_the_fits_that_each_gets_alone(protocol):
     changes = [{}, {"sigma_floor": 0.5}, {"estimate": "map"}, {"noise": "l2"}, {"seed": 1}, {"seed": 1, "init": "cem"}]
     changes += [{"components": 3}, {"components": 3, "covariance": "tied"}, {}, {"noise": "subsample"}]
     plan = [(BASE.with_options(**change), protocol.speech) for change in changes]

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import qemspeech
-from qemspeech.speakers.fitting import start_alike
-from qemspeech.speakers.store.settings import Settings
 
 
 def test_train_trims_and_a_later_speaker_is_trimmed_too(voices, run):
@@ -23,11 +21,6 @@ def test_train_trims_and_a_later_speaker_is_trimmed_too(voices, run):
 
 def test_an_untrimmed_model_does_not_name_the_trim(paper_model):
     assert "trim" not in json.loads(np.load(paper_model)["header"].item())["settings"]
-
-
-def test_fits_share_starts_only_under_the_same_trim():
-    assert start_alike(Settings.make(trim=0.1), Settings.make(trim=0.1, delta_mu=0))
-    assert not start_alike(Settings.make(trim=0.1), Settings.make())
 
 
 @pytest.mark.parametrize("trim", ["5", "-0.1", "nan"])
