@@ -1,12 +1,12 @@
 """What is known of VoxForge: where it lives, how it names things, and the default 38 submissions."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 
-from qemspeech.errors import ParameterError, QemSpeechWarning
+from qemspeech.errors import ParameterError
+from qemspeech.support.notes import warn
 
 HOSTS = ("https://repository.voxforge1.org", "http://www.repository.voxforge1.org")
 PAPER_KNOWN = 34  # the paper doesn't name its other four speakers
@@ -77,11 +77,9 @@ def checked_hashes(hashes: Mapping[str, str], *, whole: bool = True) -> list[str
     labels = (label for label in {*hashes, *(pinned if whole else ())} if submission_of(label) in shared)
     mismatches = sorted(label for label in labels if pinned.get(label) != hashes.get(label))
     if mismatches:
-        warnings.warn(
+        warn(
             f"SHA-256 mismatch: {', '.join(mismatches[:10])} ({len(mismatches)} in all). The pinned hashes "
             "come from a second-hand copy of VoxForge, so yours may be right; results may differ a little "
-            "from the published ones, and they record this.",
-            QemSpeechWarning,
-            stacklevel=3,
+            "from the published ones, and they record this."
         )
     return mismatches

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from pathlib import Path
 
 from qemspeech.corpus.columns import Row
@@ -11,7 +10,7 @@ from qemspeech.corpus.layouts import kaldi, levels, table
 from qemspeech.corpus.locate import Locator
 from qemspeech.corpus.walk import file_called, recordings_below, subfolders
 from qemspeech.errors import CorpusError
-from qemspeech.support.notes import warn
+from qemspeech.support.notes import held_back, warn
 from qemspeech.support.text import nfc
 
 _NAMES = ("metadata.csv", "metadata.jsonl")
@@ -105,8 +104,7 @@ def _may_be_a_person(name: str) -> bool:
 
 def _labels_among(people: set[str], path: Path) -> bool:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the list isn't used
+        with held_back():  # the list isn't used
             return {nfc(row.cells["speaker"]) for row in table.read_rows(path)} <= people
     except CorpusError:
         return False

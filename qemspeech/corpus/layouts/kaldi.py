@@ -2,14 +2,13 @@
 
 import math
 import re
-import warnings
 from pathlib import Path
 
 from qemspeech.corpus.items import Corpus, Item, in_order, split_by_count
 from qemspeech.corpus.locate import Locator
 from qemspeech.corpus.walk import file_called, subfolders
 from qemspeech.errors import CorpusError
-from qemspeech.support.notes import warn
+from qemspeech.support.notes import held_back, warn
 from qemspeech.support.text import Line, nfc, read_entries, speaker_name, unquoted
 
 RECORDINGS, SPEAKERS, SEGMENTS = "wav.scp", "utt2spk", "segments"
@@ -40,8 +39,7 @@ def describes(folder: Path) -> bool:
         return True
     if not (recordings and speakers):
         return False
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they come again when it is read in earnest
+    with held_back():  # its warnings come again when it is read in earnest
         return not {nfc(line.text) for line in read_table(speakers).values()} <= names
 
 

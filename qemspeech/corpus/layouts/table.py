@@ -3,7 +3,6 @@
 import math
 import os
 import unicodedata
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from qemspeech.corpus.items import Corpus, Item, in_order, split_by_count
 from qemspeech.corpus.layouts.levels import published_speaker
 from qemspeech.corpus.locate import Locator
 from qemspeech.errors import CorpusError
-from qemspeech.support.notes import warn
+from qemspeech.support.notes import held_back, warn
 from qemspeech.support.text import Line, entries_among, read_lines, speaker_name
 
 CLIPS_FOLDER = "clips"  # where Common Voice keeps the files that its lists name
@@ -71,8 +70,7 @@ def read_rows(path: Path) -> list[Row]:
 
 def headings_in(path: Path) -> set[str]:
     """The headings or keys of a list of files, or none if it is some other text."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they come again when it is read in earnest
+    with held_back():  # its warnings come again when it is read in earnest
         lines = read_lines(path)
     if json_lines.is_json(lines):
         return set(map(heading_of, json_lines.object_on(entries_among(lines)[0])))

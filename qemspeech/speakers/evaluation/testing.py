@@ -1,6 +1,5 @@
 """Measuring a model on clips that it has not seen."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from qemspeech.audio.features.clips import Clip
 from qemspeech.corpus.folders import Item, open_corpus
 from qemspeech.corpus.loading import load_items
 from qemspeech.corpus.voxforge import checked_hashes
-from qemspeech.errors import CorpusError, QemSpeechWarning
+from qemspeech.errors import CorpusError
 from qemspeech.speakers.evaluation import quantities
 from qemspeech.speakers.evaluation.det_plot import write_det_plot
 from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, wilson_interval
@@ -21,6 +20,7 @@ from qemspeech.speakers.store.names import canonical, listed
 from qemspeech.support.arrays import Array
 from qemspeech.support.console import printable
 from qemspeech.support.files import PathLike, write_csv, write_json
+from qemspeech.support.notes import warn
 
 
 class _Scored(NamedTuple):
@@ -84,7 +84,7 @@ def evaluate(
     _warn_of_mismatches(loaded, corpus.test, tested)
     known = [str(item.path) for item, each in tested if loaded.knows(each.fingerprint)]
     if caveat := _caveat(loaded, voices, known):
-        warnings.warn(caveat, QemSpeechWarning, stacklevel=2)
+        warn(caveat)
 
     items, scores = [item for item, _ in tested], np.array([each.scores for _, each in tested])
     predictions = [_prediction(loaded, item, row) for item, row in zip(items, scores, strict=True)]
@@ -152,15 +152,13 @@ def _caveat(model: SpeakerModel, voices: Sequence[str], known: Sequence[str]) ->
 def _warn_of_mismatches(model: SpeakerModel, test: list[Item], tested: Sequence[tuple[Item, _Scored]]) -> None:
     bands = {canonical(speaker.name): speaker.narrowband for speaker in model.speakers}
     if absent := sorted({canonical(item.speaker) for item in test} - bands.keys()):
-        message = f"Not in the model, so counted as strangers: {listed(absent)}."
-        warnings.warn(message, QemSpeechWarning, stacklevel=3)
+        warn(f"Not in the model, so counted as strangers: {listed(absent)}.")
     crossed = [item for item, each in tested if bands.get(canonical(item.speaker), each.narrowband) != each.narrowband]
     if crossed:
-        message = (
+        warn(
             f"{len(crossed)} clips, such as {crossed[0].path}, set 8 kHz (narrowband) audio against 16 kHz "
             "audio, which lowers accuracy. Use the same sample rate for training and testing."
         )
-        warnings.warn(message, QemSpeechWarning, stacklevel=3)
 
 
 def _prediction(model: SpeakerModel, item: Item, scores: Array) -> dict[str, Any]:

@@ -4,14 +4,13 @@ import itertools
 import os
 import re
 import shutil
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from qemspeech.audio.features.clips import cache_folder
-from qemspeech.errors import ModelError, QemSpeechWarning
+from qemspeech.errors import ModelError
 from qemspeech.speakers.store.model import ClipRecord, SpeakerModel
 from qemspeech.speakers.store.model_file import (
     NotAModel,
@@ -32,6 +31,7 @@ from qemspeech.support.files import (
     require_replaceable,
     scratch_label,
 )
+from qemspeech.support.notes import warn
 
 DOWNLOADS_CACHE = Path("data/cache")
 
@@ -54,7 +54,7 @@ def changing(path: PathLike, *, must_exist: bool = False) -> Iterator["HeldModel
             try:
                 copy.unlink(missing_ok=True)
             except OSError as error:
-                _warn(f"{copy}: an interrupted save left this copy, which can't be deleted ({error.strerror}).")
+                warn(f"{copy}: an interrupted save left this copy, which can't be deleted ({error.strerror}).")
         exists = Path(path).exists()
         if must_exist and not exists:
             raise _absent(path)
@@ -93,7 +93,7 @@ class HeldModel:
         backup = next(each for each in backups if not os.path.lexists(each))
         with file.open("rb") as original, atomic_write(backup, like=file) as copy:
             shutil.copyfileobj(original, copy)
-        _warn(
+        warn(
             f"{self.path} held something that training can't make again, such as enrolled speakers. "
             f"It is kept as {backup}."
         )
@@ -104,11 +104,11 @@ class HeldModel:
         for backup in _backups(self.path):
             try:
                 if _holds(backup, clips, name):
-                    _warn(f"The backup {backup} still holds {what}. Delete it if you no longer need it.")
+                    warn(f"The backup {backup} still holds {what}. Delete it if you no longer need it.")
             except ModelError:
-                _warn(f"The backup {backup} can't be read, and may still hold {what}. Delete it if so.")
+                warn(f"The backup {backup} can't be read, and may still hold {what}. Delete it if so.")
         if self.other_links:
-            _warn(
+            warn(
                 f"{self.path} had other hard links ({self.other_links}), which still hold {what}. "
                 "Find them, and delete them."
             )
@@ -117,7 +117,7 @@ class HeldModel:
             with suppress(OSError):  # the removal stands, even if a cache is out of reach
                 # An entry's name starts with the hash of its recording.
                 if any(entry.name[:64] in hashes for entry in cache.glob("*/*")):
-                    _warn(f"The feature cache {cache} still holds features of {what}. It is safe to delete.")
+                    warn(f"The feature cache {cache} still holds features of {what}. It is safe to delete.")
 
 
 def _followed(path: PathLike) -> Path:
@@ -171,7 +171,3 @@ def _holds(backup: Path, clips: Sequence[ClipRecord], name: str | None) -> bool:
 
 def _absent(path: PathLike) -> ModelError:
     return ModelError(f"{path}: no such model. Check --model.")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, QemSpeechWarning, stacklevel=4)
