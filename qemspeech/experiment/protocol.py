@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
 from qemspeech.audio.features.clips import Clip
 from qemspeech.audio.frames import FRAMES_PER_SECOND
 from qemspeech.corpus.folders import open_corpus
@@ -19,6 +17,7 @@ from qemspeech.errors import CorpusError
 from qemspeech.speakers.enrolment.training import training_speech
 from qemspeech.speakers.evaluation.testing import require_unseen
 from qemspeech.speakers.presets.paper.likelihood import LikelihoodScorer
+from qemspeech.speakers.presets.paper.training import stack
 from qemspeech.speakers.store.model import Fit, Speech
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.arrays import Array
@@ -109,7 +108,7 @@ class Protocol:
 
     def matrix(self, speaker: str) -> Array:
         """V: the speaker's training frames."""
-        return np.vstack([clip.features for _, clip in self.speech[speaker]])
+        return stack(self.speech[speaker])
 
 
 def count_correct(settings: Settings, fits: Sequence[Fit], trials: Trials) -> int:

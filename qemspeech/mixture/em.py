@@ -16,8 +16,6 @@ from qemspeech.mixture.stepping import Count, Distance, Stepper, TruncatedSteppe
 from qemspeech.mixture.steps import Problem, constrained, log_prior
 from qemspeech.mixture.subsample import SubsampleStepper
 
-STEPPERS = {"truncated": TruncatedStepper, "subsample": SubsampleStepper}
-
 
 class Iteration(NamedTuple):
     """A model's mean log-likelihood, that plus its log-prior per row, and the noise and cost that went into it."""
@@ -81,12 +79,15 @@ def run_em(
 
 
 def stepper_for(problem: Problem, rng: np.random.Generator) -> Stepper:
-    options = problem.options
-    if options.noisy and options.noise in ("l2", "linf"):
-        from qemspeech.mixture.sampled import SampledStepper  # its quantum routines are slow to import
+    if not problem.options.noisy:
+        return Stepper(problem, rng)
+    if problem.options.noise == "truncated":
+        return TruncatedStepper(problem, rng)
+    if problem.options.noise == "subsample":
+        return SubsampleStepper(problem, rng)
+    from qemspeech.mixture.sampled import SampledStepper  # its quantum routines are slow to import
 
-        return SampledStepper(problem, rng)
-    return (STEPPERS[options.noise] if options.noisy else Stepper)(problem, rng)
+    return SampledStepper(problem, rng)
 
 
 def best(runs: Sequence[Run]) -> Run:

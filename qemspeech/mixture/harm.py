@@ -1,7 +1,5 @@
 """Whether the noise or the thresholds have clearly spoilt a fit, judged against EM without them from its start."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.em import Run, run_em
 from qemspeech.mixture.options import EXACT_STEPS, NO_THRESHOLDS
+from qemspeech.mixture.rows import weights_of
 from qemspeech.mixture.sampling import SAMPLE_ROWS, representative_sample
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.steps import Problem, posteriors
@@ -72,7 +71,7 @@ class _Judge:
         self.start, self.rng = start, np.random.default_rng(0)
         self.problem = replace(problem, rows=representative_sample(problem, self.rng))
         self.rows = problem.rows.sample(SAMPLE_ROWS, self.rng)
-        self.weights = (np.ones(self.rows.n) if self.rows.weights is None else self.rows.weights) / self.rows.weight
+        self.weights = weights_of(self.rows) / self.rows.weight
 
     def refit(self, changes: dict[str, Any]) -> Mixture | None:
         """None if EM can't do without the noise or the thresholds."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from qemspeech.errors import ParameterError
 from qemspeech.mixture.clustering import LLOYD_TOLERANCE, MAX_LLOYD_STEPS, Points, squared_norms
-from qemspeech.mixture.rows import Rows, dense, is_sparse
+from qemspeech.mixture.rows import Rows, dense, is_sparse, weights_of
 from qemspeech.mixture.trimming import Cutoff, TrimmedRows, kept_weights
 from qemspeech.support.arrays import Array
 
@@ -27,13 +27,13 @@ def central_rows(rows: Rows, trim: float, coordinates: Coordinates = lambda x: x
     if not trim:
         return rows
     sample = rows.sample(CENTRE_SAMPLE_ROWS, np.random.default_rng(0))
-    centre = _middle(coordinates(sample.x), _weights(sample), trim)
+    centre = _middle(coordinates(sample.x), weights_of(sample).astype(float), trim)
     return TrimmedRows(rows, lambda block: -_squared_distances(coordinates(block.x), centre), trim)
 
 
 def clustered_rows(rows: Rows, trim: float, k: int, coordinates: Coordinates, rng: np.random.Generator) -> Rows:
     """Those of `rows`, which are in memory, that trimmed k-means keeps. Any start can be drawn from them."""
-    x, weights = coordinates(rows.x).astype(float), _weights(rows)
+    x, weights = coordinates(rows.x).astype(float), weights_of(rows).astype(float)
     central = kept_weights(-_squared_distances(x, _middle(x, weights, trim)), weights, trim)
     with np.errstate(over="ignore", invalid="ignore"):
         # The central rows alone set the points' origin and scale, which huge rows would otherwise swamp.
@@ -96,7 +96,3 @@ def _squared_distances(x: Any, centre: Array) -> Array:
     if is_sparse(x):
         return squared_norms(x.astype(float)) - 2 * (x @ centre) + centre @ centre
     return squared_norms(x - centre)
-
-
-def _weights(rows: Rows) -> Array:
-    return np.ones(rows.n) if rows.weights is None else rows.weights.astype(float)

@@ -61,7 +61,7 @@ class Summary:
 
     @classmethod
     def of(cls, block: Block) -> Summary:
-        weights = np.ones(len(block.x)) if block.weights is None else block.weights
+        weights = weights_of(block)
         total = float(weights.sum())
         shares = weights / (total or 1)
         # Measuring from a row keeps a constant column exactly constant.
@@ -142,7 +142,7 @@ class Rows:
 
     @cached_property
     def running_weights(self) -> Array:
-        return np.cumsum(np.ones(self.n) if self.weights is None else self.weights)
+        return np.cumsum(weights_of(self))
 
     @cached_property
     def summary(self) -> Summary:
@@ -151,6 +151,11 @@ class Rows:
     @cached_property
     def largest_norm(self) -> float:
         return float(self.collect(lambda block: block.norms.max(keepdims=True)).max())
+
+
+def weights_of(rows: Rows | Block) -> Array:
+    """Each row's weight, which is 1 where none were given."""
+    return np.ones(rows.x.shape[0]) if rows.weights is None else rows.weights
 
 
 def is_sparse(x: Any) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from qemspeech.mixture.rows import Block, Rows
+from qemspeech.mixture.rows import Block, Rows, weights_of
 from qemspeech.support.arrays import Array
 
 MAX_SORTED_ROWS = 2**15  # of more rows, a sample of this size tells which scores are worth sorting
@@ -103,7 +103,7 @@ class _BlockCutter:
         return block.latest("kept rows", self, lambda: self._cut(block))
 
     def _cut(self, block: Block) -> Block | None:
-        weights = self.cutoff.kept(self.scores(block)) * _weights_of(block)
+        weights = self.cutoff.kept(self.scores(block)) * weights_of(block)
         kept = np.flatnonzero(weights)
         if not kept.size:
             return None
@@ -125,9 +125,9 @@ class _Partial:
 def _cutoff(rows: Rows, scores: _Scores, share: float) -> Cutoff:
     """Exact, whatever the sample is: if the cutoff lies outside the bracket that it suggests, the bracket widens."""
     if rows.n <= MAX_SORTED_ROWS:
-        return Cutoff.of(rows.collect(scores), rows.collect(_weights_of), share)
+        return Cutoff.of(rows.collect(scores), rows.collect(weights_of), share)
     sample, margin = rows.take(np.sort(np.random.default_rng(0).integers(rows.n, size=MAX_SORTED_ROWS))), FIRST_MARGIN
-    sampled = sample.collect(scores), sample.collect(_weights_of)
+    sampled = sample.collect(scores), sample.collect(weights_of)
     while True:
         low = Cutoff.of(*sampled, share - margin).level if share > margin else -np.inf
         high = Cutoff.of(*sampled, share + margin).level if share + margin < 1 else np.inf
@@ -146,10 +146,6 @@ def _tally(rows: Rows, scores: _Scores, low: float, high: float) -> Array:
         levels, which = np.unique(
             np.select([values < low, values > high], [-np.inf, np.inf], values), return_inverse=True
         )
-        return np.column_stack([levels, np.bincount(which, _weights_of(block))])
+        return np.column_stack([levels, np.bincount(which, weights_of(block))])
 
     return rows.collect(of_block).T
-
-
-def _weights_of(block: Block) -> Array:
-    return np.ones(block.x.shape[0]) if block.weights is None else block.weights

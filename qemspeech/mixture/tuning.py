@@ -1,7 +1,5 @@
 """The paper's rule for the deltas: as large as possible while a step's noise moves the likelihood by less than tol."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace

@@ -38,13 +38,9 @@ class Gaussians:
         """log(weight × density) of each component at its own mean."""
         return self.log_weights - (self.log_dets + self.eigenvalues.shape[1] * math.log(2 * math.pi)) / 2
 
-    @cached_property
-    def _largest_precisions(self) -> Array:
-        return 1 / self.eigenvalues.min(axis=1)
-
     def form_bounds(self, row_norms: Array | float, components: Array | slice = slice(None)) -> Array:
         """Limits on (v − μ)ᵀΣ⁻¹(v − μ) of these `components`, each for a row of its norm."""
-        return np.square(self.mean_norms[components] + row_norms) * self._largest_precisions[components]
+        return np.square(self.mean_norms[components] + row_norms) * (1 / self.eigenvalues.min(axis=1))[components]
 
     def log_det_errors(self, *, error: float, failure: float, rng: np.random.Generator) -> Estimate:
         """What estimated log-determinants add to each component's exponents (k,): at most half of `error`."""
@@ -149,20 +145,8 @@ def estimate_log_likelihood(
 
     Parameters
     ----------
-    rows : array_like (n, d)
-        The data.
-    weights : array_like (k,)
-        The mixing weights.
-    means : array_like (k, d)
-        The components' means.
-    covariances : array_like (k, d, d) or (k, d)
-        Their covariances, or the diagonals of those.
-    error : float
-        The absolute error allowed.
-    failure : float
-        The probability, for each result, of missing `error`.
-    rng : numpy.random.Generator
-        Draws the outcome.
+    rows, weights, means, covariances, error, failure, rng
+        As for `estimate_responsibilities`.
 
     Returns
     -------

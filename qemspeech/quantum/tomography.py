@@ -46,12 +46,10 @@ def linf_tomography(state: ArrayLike, *, error: float, rng: np.random.Generator)
 
     Parameters
     ----------
-    state : array_like (..., d)
-        Unit vectors.
+    state, rng
+        As for `l2_tomography`.
     error : float
         The error allowed in every entry.
-    rng : numpy.random.Generator
-        Draws the outcome.
 
     Returns
     -------

@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from qemspeech.support.console import legible, printable, width
 
@@ -66,10 +67,21 @@ class Table:
         return f'<div class="scroll"><table>\n{line("th", self.header)}{body}</table></div>'
 
 
+Section: TypeAlias = list[Table | str]  # tables and paragraphs, in reading order
+
+
+def markdown(section: Section) -> str:
+    return "\n".join(f"{part}\n" if isinstance(part, str) else part.markdown() for part in section)
+
+
 def _padded(cell: str, size: int, to_right: bool) -> str:
     gap = " " * (size - width(cell))
     return gap + cell if to_right else cell + gap
 
 
+def number_text(value: float | None, form: str, missing: str = "–") -> str:
+    return missing if value is None else format(value, form)
+
+
 def percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.1%}"
+    return number_text(share, ".1%")

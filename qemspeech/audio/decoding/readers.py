@@ -10,7 +10,7 @@ import numpy as np
 from qemspeech.audio.decoding.callbacks import Window, guarded
 from qemspeech.audio.decoding.recording import Gap
 from qemspeech.audio.decoding.sources import Samples
-from qemspeech.audio.decoding.wave import MP3, Wave, with_true_length
+from qemspeech.audio.decoding.wave import MP3, Wave, WithTrueLength
 from qemspeech.support.arrays import Array
 
 BLOCK_VALUES = 2**21
@@ -68,7 +68,7 @@ def read_with_sndfile(file: Window, wave: Wave | None, found: Findings) -> Itera
     import soundfile
 
     try:
-        with guarded(file) as guard, soundfile.SoundFile(with_true_length(guard, wave) if wave else guard) as sound:
+        with guarded(file) as guard, soundfile.SoundFile(WithTrueLength(guard, wave) if wave else guard) as sound:
             if not 0 < sound.frames < 2**62:
                 raise Undecodable("no length in the header")
             seconds, frames = sound.frames / sound.samplerate, 0

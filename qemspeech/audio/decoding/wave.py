@@ -59,10 +59,6 @@ def is_followed_by_another(file: Window, wave: Wave) -> bool:
     return wave.start + wave.length <= riff_end and is_wave(file.read_at(riff_end, 12))
 
 
-def with_true_length(stream: Any, wave: Wave) -> Any:
-    return _Patched(stream, wave.start - 4, struct.pack("<I", min(wave.length, 2**32 - 2)))
-
-
 def _sound_follows(file: Window, wave: Wave, riff_end: int, floats: bool) -> bool:
     end = wave.start + wave.length
     if end == file.size:
@@ -89,11 +85,11 @@ def _could_be_samples(data: bytes, wave: Wave, floats: bool) -> bool:
     return bool((top & 0x7F).max() <= 0x4F if floats else np.abs(top).mean() < LOUDEST_SOUND)
 
 
-class _Patched:
-    """A readable file with a few bytes replaced."""
+class WithTrueLength:
+    """A WAV file whose header seems to give the length that `locate_samples` found."""
 
-    def __init__(self, stream: Any, offset: int, patch: bytes) -> None:
-        self._stream, self._offset, self._patch = stream, offset, patch
+    def __init__(self, stream: Any, wave: Wave) -> None:
+        self._stream, self._offset, self._patch = stream, wave.start - 4, struct.pack("<I", min(wave.length, 2**32 - 2))
         self.seek, self.tell = stream.seek, stream.tell
 
     def read(self, size: int) -> bytes:

@@ -70,15 +70,14 @@ def load_clip(
     tidy: bool = False,
     channel: int | None = None,
     or_mono: bool = False,
-    span: Span | None = None,
 ) -> Clip:
-    """The features of a recording, of one channel (counted from 1), or of a span in seconds. Warns of its notes.
+    """The features of a recording, or of one channel (counted from 1). Warns of its notes.
 
     `tidy` trims digital silence from the ends and refuses steady sounds. It is never cached. `or_mono` takes a mono
     recording as it is, whatever the channel.
     """
     (outcome,) = load_spans(
-        source, front_end, cache, [span], lambda clip: clip, tidy=tidy, channel=channel, or_mono=or_mono
+        source, front_end, cache, [None], lambda clip: clip, tidy=tidy, channel=channel, or_mono=or_mono
     )
     if isinstance(outcome, AudioError):
         raise outcome

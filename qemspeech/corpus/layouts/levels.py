@@ -91,7 +91,7 @@ def refuse_shards(speakers: Folders) -> None:
 
 
 def may_be_a_person(name: str) -> bool:
-    return not _is_a_grouping(name)
+    return not (_is_a_part_of_ones_speech(name) or _is(name, _PEOPLE, _CORPUS_SUBSET, _SHARD))
 
 
 def may_wrap_speakers(speakers: Folders) -> Path | None:
@@ -139,7 +139,7 @@ def _groups_speakers(folder: Path, paths: list[Path], level: list[Path]) -> bool
     lower = {speaker.name for speaker in published if folder in speaker.parents}
     if len(lower) > 1 or any(_is(each.name, _CORPUS_SUBSET) for each in (folder, *inner)):
         return True
-    return all(_is_a_grouping(each.name) for each in level) and bool(_possible_people(folder, paths))
+    return not any(may_be_a_person(each.name) for each in level) and bool(_possible_people(folder, paths))
 
 
 def _may_hold_several(folder: Path, paths: list[Path]) -> bool:
@@ -169,10 +169,6 @@ def _mostly_in_subfolders(folder: Path, paths: list[Path]) -> bool:
 
 def _is_a_part_of_ones_speech(name: str) -> bool:
     return _is(name, _STORAGE, _SPLIT, _SITTING)
-
-
-def _is_a_grouping(name: str) -> bool:
-    return _is_a_part_of_ones_speech(name) or _is(name, _PEOPLE, _CORPUS_SUBSET, _SHARD)
 
 
 def _is(name: str, *kinds: str) -> bool:

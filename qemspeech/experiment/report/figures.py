@@ -18,7 +18,7 @@ from qemspeech.experiment.report.qram_tables import ASSUMPTION_LABELS, rival_lab
 from qemspeech.experiment.reproduce.record import Record
 from qemspeech.experiment.sweep.summary import Setting, Sweep
 from qemspeech.quantum.qram import at_crossover, classical_iteration, quantum_iteration
-from qemspeech.support.tables import printable
+from qemspeech.support.console import printable
 
 Source = TypeVar("Source", Record, Sweep)
 

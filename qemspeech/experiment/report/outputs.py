@@ -1,7 +1,6 @@
 """The files of a results folder. All but the sweep's cells are made from record.json and sweep.json."""
 
 import json
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -10,7 +9,6 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from qemspeech.errors import QemSpeechWarning
 from qemspeech.experiment.plain import from_plain, to_plain
 from qemspeech.experiment.protocol import Data
 from qemspeech.experiment.report import figures, result_tables
@@ -20,6 +18,8 @@ from qemspeech.experiment.reproduce.record import Record
 from qemspeech.experiment.sweep.cells import CellResult
 from qemspeech.experiment.sweep.summary import Sweep
 from qemspeech.support.files import atomic_write, write_csv, write_json, write_text
+from qemspeech.support.notes import warn
+from qemspeech.support.tables import Section, markdown
 
 RECORD, SWEEP = "record.json", "sweep.json"
 
@@ -27,20 +27,17 @@ RECORD, SWEEP = "record.json", "sweep.json"
 def write_reproduction(folder: Path, record: Record) -> None:
     write_json(folder / RECORD, to_plain(record))
     notice = record.data.notice
-    accuracy, table_1 = result_tables.accuracy_section(record), result_tables.table_1_section(record)
-    pages: dict[str, result_tables.Section] = {
-        "accuracy": accuracy,
-        "table1": table_1,
+    pages: dict[str, Section] = {
+        "accuracy": result_tables.accuracy_section(record),
+        "table1": result_tables.table_1_section(record),
         "claims": [result_tables.claims_table(record), result_tables.VERDICT_KEY],
         "cost": [*result_tables.cost_section(record), "[The price of QRAM](qram.md) has a page of its own."],
         "qram": result_tables.qram_section(record),
     }
     for name, section in pages.items():
-        parts = [f"{part}\n" if isinstance(part, str) else part.markdown() for part in [notice, *section]]
-        write_text(folder / f"{name}.md", "\n".join(parts))
+        write_text(folder / f"{name}.md", markdown([notice, *section]))
     if record.digits:
-        description, table = result_tables.digits_notice(record.digits), result_tables.digits_table(record.digits)
-        write_text(folder / "digits.md", f"{description}\n\n{table.markdown()}")
+        write_text(folder / "digits.md", markdown(result_tables.digits_section(record.digits)))
     write_text(folder / "accuracy.tex", f"% {notice}\n{result_tables.accuracy_table(record).latex()}")
     write_text(folder / "table1.tex", f"% {notice}\n{result_tables.table_1(record).latex()}")
     write_csv(folder / "accuracy.csv", result_tables.accuracy_rows(record))
@@ -76,7 +73,5 @@ def _of_same_data(read: Callable[[Any], Source], path: Path, data: Data) -> Sour
         cause = "is of other data"
     except (ValueError, KeyError, TypeError):
         cause = "is damaged, or from an older version"
-    warnings.warn(
-        f"{path} {cause}, so the report leaves it out. Run its command again.", QemSpeechWarning, stacklevel=4
-    )
+    warn(f"{path} {cause}, so the report leaves it out. Run its command again.")
     return None

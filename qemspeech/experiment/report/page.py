@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from qemspeech.experiment.reference import CITATION
 from qemspeech.experiment.report import figures, result_tables, sweep_tables
 from qemspeech.experiment.report.figures import Source
-from qemspeech.experiment.report.result_tables import Section
 from qemspeech.experiment.report.takeaways import takeaways
 from qemspeech.experiment.reproduce.record import Record
 from qemspeech.experiment.sweep.summary import Sweep
 from qemspeech.speakers.evaluation.quantities import error_table
+from qemspeech.support.tables import Section
 
 TITLE = "Quantum Expectation-Maximization for speaker recognition"
 
@@ -93,8 +93,7 @@ def _sweep(sweep: Sweep) -> list[str]:
 def _digits(record: Record) -> list[str]:
     if record.digits is None:
         return []
-    section: Section = [result_tables.digits_notice(record.digits), result_tables.digits_table(record.digits)]
-    return ["<h2>Other data: handwritten digits</h2>", _html(section)]
+    return ["<h2>Other data: handwritten digits</h2>", _html(result_tables.digits_section(record.digits))]
 
 
 def _convergence(record: Record) -> list[str]:

@@ -25,7 +25,7 @@ from qemspeech.experiment.resampling import Measured
 from qemspeech.experiment.verdicts import with_interval
 from qemspeech.speakers.evaluation.quantities import LABELS
 from qemspeech.support.files import atomic_write, write_json, write_text
-from qemspeech.support.tables import Table
+from qemspeech.support.tables import Section, Table, markdown
 
 DRAWN = ("classical", "thresholds", "qem", "trimmed_qem", "trimmed_thresholds")
 MEASURES = ("eta", "kappa_v", "mu_v", "mu_v_prime")
@@ -34,13 +34,12 @@ PERCENTS = [f"{share:.0%}" for share in SHARES]
 
 def write_poisoning(folder: Path, summary: Poisoning) -> None:
     write_json(folder / "poison.json", to_plain(summary))
-    parts = [f"{part}\n" if isinstance(part, str) else part.markdown() for part in _page(summary)]
-    write_text(folder / "poison.md", "\n".join(parts))
+    write_text(folder / "poison.md", markdown(_page(summary)))
     with atomic_write(folder / "poison.png") as stream:
         stream.write(_figure(summary))
 
 
-def _page(summary: Poisoning) -> list[str | Table]:
+def _page(summary: Poisoning) -> Section:
     return [
         "# Poisoned training data",
         f"{summary.data.notice} A share of each speaker's training frames is replaced: by normal noise with "

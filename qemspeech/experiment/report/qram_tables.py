@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from qemspeech.quantum.qram import QramCost, at_crossover, classical_iteration, qram_cost, quantum_iteration
-from qemspeech.support.tables import Table
+from qemspeech.support.tables import Section, Table
 
 ASSUMPTION_LABELS = {"free": "free QRAM", "depth": "priced by depth", "gates": "priced by gates"}
 QRAM_CAVEAT = (
@@ -13,7 +13,7 @@ QRAM_CAVEAT = (
 )
 
 
-def qram_section(cost: QramCost) -> list[Table | str]:
+def qram_section(cost: QramCost) -> Section:
     return [_price_table(cost), _crossover_table(cost), _verdict(cost), QRAM_CAVEAT]
 
 

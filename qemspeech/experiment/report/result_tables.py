@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any, TypeAlias
+from typing import Any
 
 from qemspeech.experiment.reference import ACCURACY, OF_SIGMA, PAPER_INPUTS, TABLE_1
 from qemspeech.experiment.report import qram_tables
@@ -15,9 +15,7 @@ from qemspeech.speakers.counted import counted_table, counted_text
 from qemspeech.speakers.evaluation.quantities import LABELS
 from qemspeech.speakers.fitting import LEAST_FRAMES
 from qemspeech.speakers.resources import cost_table
-from qemspeech.support.tables import Table, percent
-
-Section: TypeAlias = list[Table | str]  # tables and paragraphs, in reading order
+from qemspeech.support.tables import Section, Table, percent
 
 VERDICT_KEY = " ".join(f"{verdict.capitalize()}: {meaning}." for verdict, meaning in MEANINGS.items())
 
@@ -220,14 +218,15 @@ def qram_section(record: Record) -> Section:
     return [*qram_tables.qram_section(costs.qram), qram_tables.readings_table(costs.qram, queries)]
 
 
-def digits_notice(digits: Digits) -> str:
-    return (
+def digits_section(digits: Digits) -> Section:
+    notice = (
         "The handwritten digits that come with scikit-learn (E. Alpaydin and C. Kaynak, UCI Machine Learning "
         f"Repository): the first {digits.training_images:,} images train, and the other {digits.test_images} test. "
         f"Each class gets {digits.components} diagonal Gaussians, on pixels centred and scaled to a mean variance "
         f"of 1, with the paper's other settings. Subsampled EM draws {digits.rival.rows:,} rows, found as for speech. "
         "Intervals resample the test images and the seeds."
     )
+    return [notice, digits_table(digits)]
 
 
 def digits_table(digits: Digits) -> Table:

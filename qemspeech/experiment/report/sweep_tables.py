@@ -2,7 +2,7 @@
 
 from qemspeech.experiment.report.result_tables import interval_text
 from qemspeech.experiment.sweep.summary import Setting, Sweep
-from qemspeech.support.tables import Table, percent
+from qemspeech.support.tables import Table, number_text, percent
 
 COST_KEY = (
     "The formula is the paper's for one iteration, without constants or logarithms. Counted are the oracle calls of "
@@ -15,7 +15,7 @@ def breaks_table(sweep: Sweep) -> Table:
         [
             each.name,
             "rows" if each.axis == "rows" else "δμ",
-            *(_number(value, "g") for value in (each.holds_to, each.breaks_at, each.halves_at)),
+            *(number_text(value, "g") for value in (each.holds_to, each.breaks_at, each.halves_at)),
         ]
         for each in sweep.breaks
     ]
@@ -32,8 +32,8 @@ def sweep_table(sweep: Sweep) -> Table:
             percent(each.test_accuracy),
             interval_text(each.test_interval),
             f"{each.means_step_max:.3g}",
-            _number(each.cost, ".1e"),
-            _number(each.counted_queries, ".1e"),
+            number_text(each.cost, ".1e"),
+            number_text(each.counted_queries, ".1e"),
         ]
         for each in sweep.settings
     ]
@@ -62,7 +62,3 @@ def sweep_verdict(sweep: Sweep) -> str:
 
 def _level(setting: Setting) -> str:
     return f"{setting.rows:,} rows" if setting.rows else f"δμ {setting.delta_mu:g}"
-
-
-def _number(value: float | None, form: str) -> str:
-    return "–" if value is None else format(value, form)

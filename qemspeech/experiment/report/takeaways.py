@@ -6,6 +6,7 @@ from qemspeech.experiment.reference import ACCURACY, TABLE_1
 from qemspeech.experiment.reproduce.claims import HARMLESS_POINTS, entries_of_sigma, has_papers_accuracy, near
 from qemspeech.experiment.reproduce.record import Record
 from qemspeech.experiment.verdicts import INCONCLUSIVE, NOT_REPRODUCED, REPRODUCED, lies_between, with_interval
+from qemspeech.support.tables import number_text
 
 
 class Takeaway(NamedTuple):
@@ -48,12 +49,13 @@ def _harder_test(record: Record) -> Takeaway:
 
 def _cost(record: Record) -> Takeaway:
     rival, costs, (least, most) = record.rival, record.resources, record.crossovers.span
-    depth, gates = (costs.qram.crossover_n[each]["plain"] for each in ("depth", "gates"))
+    met = costs.qram.crossover_n
+    depth, gates = (number_text(met[each]["plain"], ".1e", "no crossover") for each in ("depth", "gates"))
     formulas = (
         f"QEM's formulas meet EM on all rows at {least:.1e} to {most:.1e} frames a speaker, by how the paper is read, "
         f"and at {record.crossovers.consistent_units:.1e} with our measurements in consistent units. That is before "
         f"constants and QRAM, and a speaker here has {costs.n:,.0f}. Our measurements as they are give "
-        f"{costs.crossover_n:.1e} with free QRAM, {_or_none(depth)} with QRAM priced by depth, and {_or_none(gates)} "
+        f"{costs.crossover_n:.1e} with free QRAM, {depth} with QRAM priced by depth, and {gates} "
         "with it priced by gates."
     )
     if not rival.meets_bounds or rival.cost >= costs.total:
@@ -63,10 +65,6 @@ def _cost(record: Record) -> Takeaway:
         f"{rival.rows:,} rows are enough, however many there are to draw from. That is {rival.cost:.1e} operations an "
         f"iteration, against {costs.total:.1e} by QEM's formula. {formulas} We claim no quantum speed-up.",
     )
-
-
-def _or_none(crossover: float | None) -> str:
-    return "no crossover" if crossover is None else f"{crossover:.1e}"
 
 
 def _table(record: Record) -> Takeaway:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -38,19 +38,12 @@ class Rival:
     cost_diagonal: int
 
 
-class _Trial(NamedTuple):
-    settings: Settings
-    features: Array
-    start: Mixture
-    number: int
-
-
 def find_rival(settings: Settings, fitted: Sequence[tuple[Array, Mixture]], run: Mapper) -> Rival:
     """Double the rows until steps from these models, each on its own data, keep the bounds of `settings`."""
     ladder = []
     for rows in LADDER:
         trial = settings.with_options(noise="subsample", rows=rows, tol=0, max_iter=TRIAL_STEPS)
-        errors = np.vstack(list(run(_step_errors, [_Trial(trial, *pair, at) for at, pair in enumerate(fitted)])))
+        errors = np.vstack(list(run(partial(_step_errors, trial), list(enumerate(fitted)))))
         ladder.append(Rung(rows, share_within_bounds(settings, errors)))
         if met := ladder[-1].within_bounds >= WANTED_SHARE:
             break
@@ -59,7 +52,7 @@ def find_rival(settings: Settings, fitted: Sequence[tuple[Array, Mixture]], run:
     return Rival(rows, met, len(errors), ladder, read, k * read * d**2, k * read * d)
 
 
-def _step_errors(trial: _Trial) -> Array:
-    rng = np.random.default_rng([trial.settings.fit.rows, trial.number])
-    run = run_em(problem_of(trial.features, trial.settings), trial.start, rng)
+def _step_errors(settings: Settings, numbered: tuple[int, tuple[Array, Mixture]]) -> Array:
+    number, (features, start) = numbered
+    run = run_em(problem_of(features, settings), start, np.random.default_rng([settings.fit.rows, number]))
     return np.array([step.error for step in run.history[1:]])

@@ -3,14 +3,15 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qemspeech.errors import CorpusError
 from qemspeech.experiment.plain import from_plain, to_plain
 from qemspeech.experiment.protocol import Protocol, Trials, count_correct, digest_of
+from qemspeech.mixture.options import FitOptions
 from qemspeech.quantum.runtime import iteration_cost
 from qemspeech.speakers.counted import counted_cost
 from qemspeech.speakers.enrolment.building import require_enough
@@ -33,13 +34,29 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CellResult:
-    """A row of sweep.csv."""
+class Line:
+    """What stays fixed while the error grows: with δμ, or for a subsample with fewer rows."""
 
     noise: str
     delta_theta: float
     sigma_floor: float
     kappa_max: float | None
+
+    @property
+    def name(self) -> str:
+        cap = "none" if self.kappa_max is None else f"{self.kappa_max:g}"
+        weights = "" if self.noise == "subsample" else f" δθ {self.delta_theta:g},"
+        return f"{self.noise},{weights} floor {self.sigma_floor:g}, κ cap {cap}"
+
+
+def line_of(source: Line | FitOptions) -> dict[str, Any]:
+    return {each.name: getattr(source, each.name) for each in fields(Line)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellResult(Line):
+    """A row of sweep.csv."""
+
     delta_mu: float
     seed: int
     validation_correct: int
@@ -114,11 +131,13 @@ def _result(settings: Settings, fits: Sequence[Fit], validation: Trials, test: T
     counted = counted_cost(settings, fits)
     # An exact part would cost infinitely much, so the sum of the others is no price.
     price = counted.training if counted and not counted.exact else None
+    errors: dict[str, Any] = {
+        f"{name}_{kind}": measured[kind]
+        for name, measured in step_errors(settings, fits).items()
+        for kind in ("bound", "step_max", "drift_max")
+    }
     return CellResult(
-        noise=options.noise,
-        delta_theta=options.delta_theta,
-        sigma_floor=options.sigma_floor,
-        kappa_max=options.kappa_max,
+        **line_of(options),
         delta_mu=options.delta_mu,
         seed=settings.seed,
         validation_correct=validation_correct,
@@ -131,11 +150,7 @@ def _result(settings: Settings, fits: Sequence[Fit], validation: Trials, test: T
         crossover_n=cost.crossover_n if cost else None,
         converged=fmean(fit.converged for fit in fits),
         iterations=fmean(len(fit.history) - 1 for fit in fits),
-        **{
-            f"{name}_{kind}": errors[kind]
-            for name, errors in step_errors(settings, fits).items()
-            for kind in ("bound", "step_max", "drift_max")
-        },
+        **errors,
         rows=int(options.rows) if subsampled else None,
         counted_shots=price.shots if price else None,
         counted_queries=price.queries if price else None,

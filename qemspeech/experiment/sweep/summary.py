@@ -7,24 +7,8 @@ from statistics import fmean
 from typing import Any
 
 from qemspeech.experiment.protocol import Data
-from qemspeech.experiment.sweep.cells import CellResult
+from qemspeech.experiment.sweep.cells import CellResult, Line, line_of
 from qemspeech.speakers.evaluation.metrics import wilson_interval
-
-
-@dataclass(frozen=True, kw_only=True)
-class Line:
-    """What stays fixed while the error grows: with δμ, or for a subsample with fewer rows."""
-
-    noise: str
-    delta_theta: float
-    sigma_floor: float
-    kappa_max: float | None
-
-    @property
-    def name(self) -> str:
-        cap = "none" if self.kappa_max is None else f"{self.kappa_max:g}"
-        weights = "" if self.noise == "subsample" else f" δθ {self.delta_theta:g},"
-        return f"{self.noise},{weights} floor {self.sigma_floor:g}, κ cap {cap}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,10 +76,7 @@ def over_seeds(cells: Sequence[CellResult]) -> Setting:
 
     first = cells[0]
     return Setting(
-        noise=first.noise,
-        delta_theta=first.delta_theta,
-        sigma_floor=first.sigma_floor,
-        kappa_max=first.kappa_max,
+        **line_of(first),
         delta_mu=first.delta_mu,
         rows=first.rows,
         seeds=len(cells),
@@ -130,10 +111,7 @@ def break_of(line: Sequence[Setting], least: float, half: float) -> Break:
         return len(list(itertools.takewhile(lambda each: each.validation_accuracy >= accuracy, line)))
 
     return Break(
-        noise=first.noise,
-        delta_theta=first.delta_theta,
-        sigma_floor=first.sigma_floor,
-        kappa_max=first.kappa_max,
+        **line_of(first),
         axis="rows" if first.rows else "delta_mu",
         holds_to=levels[passed(least)],
         breaks_at=levels[passed(least) + 1],

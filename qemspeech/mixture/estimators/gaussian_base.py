@@ -1,7 +1,5 @@
 """What the two estimators of Gaussians share: scikit-learn's initial values and fitted attributes."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 
 import numpy as np
@@ -12,6 +10,7 @@ from qemspeech.mixture.estimators.inputs import initial_covariances, shaped_arra
 from qemspeech.mixture.families.covariance import Covariance
 from qemspeech.mixture.families.family import Family
 from qemspeech.mixture.families.gaussian import Gaussian
+from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Rows
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.mixture.steps import Problem
@@ -44,7 +43,7 @@ class BaseGaussianMixture(BaseMixture):
 
     def _model_with(self, spreads: Components) -> tuple[Family, Mixture]:
         mixture = Mixture(np.asarray(self.weights_, float), {"means": np.asarray(self.means_, float), **spreads})
-        return Gaussian.for_scoring(self._covariance(), mixture), mixture
+        return Gaussian(self._covariance(), mixture.weights @ mixture.components["means"], FitOptions()), mixture
 
     def _shaped_attribute(self, name: str) -> Array:
         """An attribute that is shaped like the covariances. Users may have set it, or changed covariance_type."""

@@ -1,7 +1,5 @@
 """What the two QEM estimators share: the noise, its choice and its record."""
 
-from __future__ import annotations
-
 import warnings
 from abc import abstractmethod
 from typing import Any

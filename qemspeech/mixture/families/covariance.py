@@ -30,9 +30,6 @@ class Covariance(ABC):
     def shape(self, k: int, d: int) -> tuple[int, ...]: ...
 
     @abstractmethod
-    def free_parameters(self, k: int, d: int) -> int: ...
-
-    @abstractmethod
     def expand(self, covariances: Array, k: int, d: int) -> Array: ...
 
     @abstractmethod
@@ -46,8 +43,14 @@ class Covariance(ABC):
     @abstractmethod
     def constrain(self, covariances: Array, options: FitOptions) -> Array: ...
 
-    @abstractmethod
-    def density(self, bells: Bells, dtype: Any) -> Density: ...
+    def free_parameters(self, k: int, d: int) -> int:
+        entries = math.prod(self.shape(k, d)) if self.is_learned else 0
+        return entries // d * (d + 1) // 2 if self.is_matrix else entries
+
+    def density(self, bells: Bells, dtype: Any) -> Density:
+        if not self.is_matrix:
+            return diagonal_density(bells, dtype)
+        return TiedDensity(bells, dtype) if self.is_shared else WhitenedDensity(bells, dtype)
 
     def outer(self, first: Array, second: Array) -> Array:
         """Row-wise outer products, expanded."""
@@ -79,9 +82,6 @@ class Diagonal(Covariance):
     def shape(self, k: int, d: int) -> tuple[int, ...]:
         return (k, d)
 
-    def free_parameters(self, k: int, d: int) -> int:
-        return math.prod(self.shape(k, d))
-
     def expand(self, covariances: Array, k: int, d: int) -> Array:
         return covariances
 
@@ -93,9 +93,6 @@ class Diagonal(Covariance):
 
     def constrain(self, covariances: Array, options: FitOptions) -> Array:
         return threshold(covariances, options)
-
-    def density(self, bells: Bells, dtype: Any) -> Density:
-        return diagonal_density(bells, dtype)
 
 
 class Spherical(Diagonal):
@@ -124,9 +121,6 @@ class SoftKMeans(Spherical):
         require_number("beta", beta, 0, strict=True)
         self.variance = 1 / (2 * beta)
 
-    def free_parameters(self, k: int, d: int) -> int:
-        return 0
-
     def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
         return np.full(len(counts), self.variance)
 
@@ -139,9 +133,6 @@ class Full(Covariance):
 
     def shape(self, k: int, d: int) -> tuple[int, ...]:
         return (k, d, d)
-
-    def free_parameters(self, k: int, d: int) -> int:
-        return math.prod(self.shape(k, d)) // d * (d + 1) // 2
 
     def expand(self, covariances: Array, k: int, d: int) -> Array:
         return np.broadcast_to(covariances, (k, d, d))
@@ -159,9 +150,6 @@ class Full(Covariance):
         values, axes = np.linalg.eigh(covariances)
         return _symmetric((axes * threshold(values, options)[..., None, :]) @ axes.mT)
 
-    def density(self, bells: Bells, dtype: Any) -> Density:
-        return WhitenedDensity.of(bells, dtype)
-
 
 class Tied(Full):
     is_shared = True
@@ -171,9 +159,6 @@ class Tied(Full):
 
     def pool(self, scatter: Array, counts: Array, prior_scatter: Array | float, prior_count: float) -> Array:
         return _symmetric(scatter.sum(axis=0) + prior_scatter) / (counts.sum() + prior_count)
-
-    def density(self, bells: Bells, dtype: Any) -> Density:
-        return TiedDensity.of(bells, dtype)
 
 
 def covariance_named(name: str, beta: float = 1.0) -> Covariance:

@@ -1,9 +1,6 @@
 """Gaussian log-densities, and how many digits each way of computing them would cancel."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -73,20 +70,11 @@ def diagonal_density(bells: Bells, dtype: Any) -> LinearDensity:
     return LinearDensity(coefficients)
 
 
-@dataclass(frozen=True)
 class WhitenedDensity:
     """For the columns [x, 1], which it whitens once for each component."""
 
-    transforms: Array
-    peaks: Array
-
-    @classmethod
-    def of(cls, bells: Bells, dtype: Any) -> WhitenedDensity:
-        return cls(bells.transforms.astype(dtype), bells.peaks.astype(dtype))
-
-    @property
-    def dtype(self) -> Any:
-        return self.transforms.dtype.type
+    def __init__(self, bells: Bells, dtype: Any) -> None:
+        self.dtype, self.transforms, self.peaks = dtype, bells.transforms.astype(dtype), bells.peaks.astype(dtype)
 
     def __call__(self, encoded: Array) -> Array:
         logits = np.empty((len(self.transforms), encoded.shape[1]), self.dtype)
@@ -98,23 +86,13 @@ class WhitenedDensity:
         return logits
 
 
-@dataclass(frozen=True)
 class TiedDensity:
     """For the columns [x, 1], which it whitens once for all components."""
 
-    root: Array
-    whitened_means: Array
-    constants: Array
-
-    @classmethod
-    def of(cls, bells: Bells, dtype: Any) -> TiedDensity:
+    def __init__(self, bells: Bells, dtype: Any) -> None:
         means = bells.offsets @ bells.roots[0]
-        parts = bells.roots[0], means, bells.peaks - 0.5 * np.vecdot(means, means)
-        return cls(*(part.astype(dtype) for part in parts))
-
-    @property
-    def dtype(self) -> Any:
-        return self.root.dtype.type
+        self.dtype, self.root, self.whitened_means = dtype, bells.roots[0].astype(dtype), means.astype(dtype)
+        self.constants = (bells.peaks - 0.5 * np.vecdot(means, means)).astype(dtype)
 
     def __call__(self, encoded: Array) -> Array:
         whitened = self.root.T @ encoded[:-1]

@@ -13,7 +13,7 @@ from qemspeech.mixture.bounded import jitter
 from qemspeech.mixture.families.family import Family, Kernel, largest_norm
 from qemspeech.mixture.inliers import central_rows
 from qemspeech.mixture.options import FitOptions
-from qemspeech.mixture.rows import Block, Rows, dense, is_sparse
+from qemspeech.mixture.rows import Block, Rows, dense, is_sparse, weights_of
 from qemspeech.mixture.state import EMPTY_SHARE, Components, Mixture
 from qemspeech.mixture.thresholds import collapsed, threshold
 from qemspeech.support.arrays import Array
@@ -154,7 +154,7 @@ class ExponentialComponents(Family):
         return replace(self, pseudo_sums=strength * average)
 
     def _pooled(self, block: Block) -> Totals:
-        return self.sums(block, np.ones((1, block.x.shape[0])) if block.weights is None else block.weights[None])
+        return self.sums(block, weights_of(block)[None])
 
     @property
     def names(self) -> set[str]:

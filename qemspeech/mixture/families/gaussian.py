@@ -10,13 +10,11 @@ import numpy as np
 
 from qemspeech.mixture.bounded import jitter
 from qemspeech.mixture.families import kernels
-from qemspeech.mixture.families.covariance import Covariance
 from qemspeech.mixture.families.densities import Bells
 from qemspeech.mixture.families.encoding import Encoding
 from qemspeech.mixture.families.family import Density, Family, Kernel, largest_norm
 from qemspeech.mixture.families.moments import Moments
 from qemspeech.mixture.families.priors import NormalInverseWishart
-from qemspeech.mixture.options import FitOptions
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.state import Components, Mixture
 from qemspeech.support.arrays import Array
@@ -33,10 +31,6 @@ class Gaussian(Encoding, Family):
 
     prior: NormalInverseWishart | None = None
     by_pairs: bool = False
-
-    @classmethod
-    def for_scoring(cls, covariance: Covariance, mixture: Mixture) -> Gaussian:
-        return cls(covariance, mixture.weights @ mixture.components["means"], FitOptions())
 
     @property
     def names(self) -> set[str]:

@@ -4,8 +4,6 @@ The fast forms expand (x − μ)² about the data's centre, which cancels digits
 Each kernel finds the components that this would harm, and works on their differences x − μ instead.
 """
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from functools import cache, cached_property
