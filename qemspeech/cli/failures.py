@@ -42,12 +42,12 @@ def reported(ctx: click.Context) -> Iterator[None]:
         except BrokenPipeError:
             raise  # click ends quietly on this one
         except Exception as error:
-            if (message := _explained(error)) is None:
+            if (message := _explain(error)) is None:
                 raise
             raise click.ClickException(safe(message)) from error
 
 
-def _explained(error: Exception) -> str | None:
+def _explain(error: Exception) -> str | None:
     """The cause and the remedy, or None for a fault of the program's own."""
     if isinstance(error, QemSpeechError):
         return str(error)

@@ -73,23 +73,23 @@ class Locator:
         return list(filter(os.path.isfile, self._entries(folder, name))) or self._with_any_extension(folder, name)
 
     def _with_any_extension(self, folder: Path, stem: str) -> list[Path]:
-        return [path for path in self._listed(folder, _stem, stem) if path.is_file() and is_recording(path)]
+        return [path for path in self._look_up(folder, _stem, stem) if path.is_file() and is_recording(path)]
 
     def _entries(self, folder: Path, name: str) -> list[Path]:
         exact = os.path.exists(folder / name)  # noqa: PTH110 (never raises)
-        return [folder / name] if exact else self._listed(folder, str, name)
+        return [folder / name] if exact else self._look_up(folder, str, name)
 
-    def _listed(self, folder: Path, key: Callable[[str], str], name: str) -> list[Path]:
+    def _look_up(self, folder: Path, key: Callable[[str], str], name: str) -> list[Path]:
         """The entries whose `key` is `name`; failing that, those near it."""
         if (folder, key) not in self._listings:
             listing = self._listings[folder, key] = {}
             for entry in _names_in(folder):
-                listing.setdefault(_spelled(key(entry)).casefold(), []).append(entry)
+                listing.setdefault(_spell(key(entry)).casefold(), []).append(entry)
         near = self._listings[folder, key].get(nfc(name).casefold(), [])
-        return [folder / entry for entry in [each for each in near if _spelled(key(each)) == nfc(name)] or near]
+        return [folder / entry for entry in [each for each in near if _spell(key(each)) == nfc(name)] or near]
 
 
-def _spelled(name: str) -> str:
+def _spell(name: str) -> str:
     """A name on disk as a list would have it, also where the system's locale isn't UTF-8."""
     return nfc(name.encode("utf-8", "surrogateescape").decode("utf-8", "replace"))
 

@@ -41,9 +41,9 @@ def read_trials(path: PathLike, audio_dir: PathLike | None = None) -> list[Trial
     headings: list[Line] = []
     places = _label_places(lines)
     for line in lines:
-        parsed = _labelled(line.text, places)
+        parsed = _parse_labelled(line.text, places)
         if not parsed and (trials or recordings.are_mentioned(line)):  # two words alone may be a heading
-            parsed = _unlabelled(line)
+            parsed = _parse_unlabelled(line)
         if not parsed:
             headings.append(line)
             continue
@@ -71,7 +71,7 @@ def _label_places(lines: list[Line]) -> tuple[int, int]:
     return (2, 0) if last > first else (0, 2)
 
 
-def _labelled(text: str, places: tuple[int, int]) -> tuple[str, str, bool | None] | None:
+def _parse_labelled(text: str, places: tuple[int, int]) -> tuple[str, str, bool | None] | None:
     for fields in _splittings(text):
         if len(fields) == 3:
             # Words before digits, since `1 2 target` has ids that are numbers.
@@ -82,7 +82,7 @@ def _labelled(text: str, places: tuple[int, int]) -> tuple[str, str, bool | None
     return None
 
 
-def _unlabelled(line: Line) -> tuple[str, str, None]:
+def _parse_unlabelled(line: Line) -> tuple[str, str, None]:
     for fields in _splittings(line.text):
         if len(fields) == 2:
             return fields[0], fields[1], None

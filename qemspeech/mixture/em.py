@@ -13,7 +13,7 @@ from qemspeech.errors import ParameterError
 from qemspeech.mixture.options import EXACT_STEPS
 from qemspeech.mixture.state import Mixture
 from qemspeech.mixture.stepping import Count, Distance, Stepper, TruncatedStepper
-from qemspeech.mixture.steps import Problem, constrained, log_prior
+from qemspeech.mixture.steps import Problem, constrain, log_prior
 from qemspeech.mixture.subsample import SubsampleStepper
 
 
@@ -74,7 +74,7 @@ def run_em(
         # As in scikit-learn, which the paper ran on, the step after the small change is still taken.
         converged, previous = abs(history[-1].objective - previous) < options.tol, history[-1].objective
         updated, error = stepper.step(mixture)
-        mixture = constrained(problem.family, updated)
+        mixture = constrain(problem.family, updated)
     return Run(start, mixture, history, converged)
 
 

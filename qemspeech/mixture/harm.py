@@ -88,35 +88,35 @@ class _Judge:
         (shares, scores), (true_shares, true_scores) = self._posteriors(mixture), self._posteriors(reference)
         if self.problem.options.trim:
             # Each model answers for the rows that it keeps.
-            (_, mean), (weights, true_mean) = self._trimmed(scores), self._trimmed(true_scores)
+            (_, mean), (weights, true_mean) = self._trim(scores), self._trim(true_scores)
             loss = true_mean - mean
         else:
             weights, loss = self.weights, self.weights @ (true_scores - scores)
-        harm = Harm(loss, _mislabelled(shares.argmax(axis=1), true_shares, weights))
+        harm = Harm(loss, _extra_mistakes(shares.argmax(axis=1), true_shares, weights))
         if harm.mislabelled > CLEAR_MISLABELLING and harm.loss > LOSS_WITH_MISLABELLING:
             return harm
         # A collapsed variance can make the likelihood as high as it likes, without the fit being any better.
         lost = harm.loss > np.clip(CLEAR_LOSS * self.rows.d, *CLEAR_LOSS_LIMITS)
-        return harm if lost and not self._collapsed(reference) else None
+        return harm if lost and not self._has_collapsed(reference) else None
 
     def _posteriors(self, mixture: Mixture) -> tuple[Array, Array]:
         both = posteriors(self.rows, self.problem.family, mixture, lambda *parts: np.column_stack(parts))
         return both[:, :-1], both[:, -1]
 
-    def _trimmed(self, scores: Array) -> tuple[Array, float]:
+    def _trim(self, scores: Array) -> tuple[Array, float]:
         """Each row's share of the weight that trimming keeps, and the mean of the kept scores."""
         weights = kept_weights(scores, self.weights, self.problem.options.trim)
         weights /= weights.sum()
         return weights, float(weights[weights > 0] @ scores[weights > 0])
 
-    def _collapsed(self, mixture: Mixture) -> bool:
+    def _has_collapsed(self, mixture: Mixture) -> bool:
         variances = self.problem.family.variances(mixture.components)
         if variances is None:
             return False
         return variances.min() <= max(2 * self.problem.options.reg_covar, 1e-15 * variances.max())
 
 
-def _mislabelled(labels: Array, true_shares: Array, weights: Array) -> float:
+def _extra_mistakes(labels: Array, true_shares: Array, weights: Array) -> float:
     """How much less often `labels` are right than the best labels, once the components are paired to agree."""
     from scipy.optimize import linear_sum_assignment
 

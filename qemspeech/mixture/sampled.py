@@ -60,7 +60,7 @@ class SampledStepper(Stepper):
             self.counts["log_det"] = Count(0, float(products))
         if error == 0:
             return exact
-        mean = log_likelihood(rows, self.family, mixture, self._measured(mixture, error)) / rows.weight
+        mean = log_likelihood(rows, self.family, mixture, self._measure(mixture, error)) / rows.weight
         read = self.gaussians.read_log_likelihood(mean, rows.largest_norm, error=error, failure=FAILURE, rng=self.rng)
         self.counts["likelihood"] = Count(repeats_for(FAILURE), CALLS_A_STEP * read.queries * self._row_queries(error))
         return float(read.value) * rows.weight
@@ -89,7 +89,7 @@ class SampledStepper(Stepper):
             values = np.maximum(values, values[:, -1:] * np.finfo(float).eps)  # rounding can turn the least negative
         return Gaussians(mixture.log_weights, np.linalg.norm(mixture.components["means"], axis=1), values, axes)
 
-    def _measured(self, mixture: Mixture, error: float) -> LogJoints:
+    def _measure(self, mixture: Mixture, error: float) -> LogJoints:
         gaussians, shifts, seed = self.gaussians, self.log_det_errors[:, None], int(self.rng.integers(2**63))
 
         def log_joints(kernel: Kernel, block: Block) -> Array:
@@ -111,7 +111,7 @@ class SampledStepper(Stepper):
         """The moments under estimated responsibilities, and the oracle calls of one responsibility."""
         sums, measured, queries, shared = self.sums, None, 0.0, self.family.covariance.is_shared
         if self.exponent_error > 0:
-            measured, queries = self._measured(mixture, self.exponent_error), self._row_queries(self.exponent_error)
+            measured, queries = self._measure(mixture, self.exponent_error), self._row_queries(self.exponent_error)
             self.counts["responsibility"] = Count(0, queries)
         if measured or shared:
             # Each component's matrix is read out, even if they are then pooled.

@@ -7,7 +7,7 @@ import numpy as np
 from qemspeech.mixture.clustering import Points, plus_plus, squared_norms
 from qemspeech.mixture.rows import Block, Rows, is_sparse
 from qemspeech.mixture.steps import Problem
-from qemspeech.mixture.subsample import drawn
+from qemspeech.mixture.subsample import draw_rows
 from qemspeech.support.arrays import Array
 
 SAMPLE_ROWS = 20_000
@@ -25,7 +25,7 @@ def representative_sample(problem: Problem, rng: np.random.Generator) -> Rows:
         return rows.sample(size, rng)
     if problem.options.trim:
         # Far rows are to be left out, not sought. Heavy ones still count.
-        return rows.sample(size, rng) if rows.weights is None else drawn(rows, size, rng)
+        return rows.sample(size, rng) if rows.weights is None else draw_rows(rows, size, rng)
     chosen = rows.choose(size, rng)
     sample = rows.take(chosen)
     outlying = _outlying(problem, sample)

@@ -14,7 +14,7 @@ from qemspeech.mixture.inliers import clustered_rows
 from qemspeech.mixture.rows import Block
 from qemspeech.mixture.sampling import representative_sample
 from qemspeech.mixture.state import Mixture, Sums
-from qemspeech.mixture.steps import Problem, constrained, m_step, posteriors
+from qemspeech.mixture.steps import Problem, constrain, m_step, posteriors
 from qemspeech.support.arrays import Array
 
 SMALL_EM_RUNS = 5
@@ -31,7 +31,7 @@ def drawn_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Mixture
 
 def from_shares(problem: Problem, shares: Callable[[slice], Array]) -> Mixture:
     """The model that an M step makes of responsibilities: `shares(span)` is (k, n) for that span of the rows."""
-    return constrained(problem.family, m_step(problem, _sums(problem, shares)))
+    return constrain(problem.family, m_step(problem, _sums(problem, shares)))
 
 
 def from_labels(problem: Problem, labels: Array) -> Mixture:

@@ -47,7 +47,7 @@ class Problem:
 
     def kept(self, rows: Rows, mixture: Mixture) -> Rows:
         """Those of `rows` that a step from `mixture` uses: all but the share `trim` of lowest likelihood."""
-        return _trimmed(rows, self.family, mixture, self.options.trim) if self.options.trim else rows
+        return _trim(rows, self.family, mixture, self.options.trim) if self.options.trim else rows
 
     @property
     def kept_weight(self) -> float:
@@ -100,10 +100,10 @@ def log_likelihood(rows: Rows, family: Family, mixture: Mixture, log_joints: Log
 def outliers(problem: Problem, mixture: Mixture) -> Array:
     """Which of the problem's rows (n,) `mixture` trims."""
     rows, trim = problem.rows, problem.options.trim
-    return _trimmed(rows, problem.family, mixture, trim).left_out() if trim else np.zeros(rows.n, bool)
+    return _trim(rows, problem.family, mixture, trim).left_out() if trim else np.zeros(rows.n, bool)
 
 
-def _trimmed(rows: Rows, family: Family, mixture: Mixture, share: float) -> TrimmedRows:
+def _trim(rows: Rows, family: Family, mixture: Mixture, share: float) -> TrimmedRows:
     """`rows` without the `share` that is least likely under `mixture`."""
     kernel = family.kernel(mixture, rows.dtype)
     return TrimmedRows(rows, lambda block: exponentiate_in_place(kernel.log_joints(block))[1], share)
@@ -174,7 +174,7 @@ def exact_step(problem: Problem, rows: Rows, mixture: Mixture) -> Mixture:
     return m_step(problem, e_step(problem.kept(rows, mixture), problem.family, mixture).sums)
 
 
-def constrained(family: Family, mixture: Mixture) -> Mixture:
+def constrain(family: Family, mixture: Mixture) -> Mixture:
     """The mixture after the thresholds."""
     return Mixture(mixture.weights, family.constrain(mixture.components))
 

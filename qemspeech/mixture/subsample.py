@@ -24,7 +24,7 @@ class SubsampleStepper(Stepper):
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
         self.size = problem.options.rows
-        self.rows = drawn(problem.rows, self.size, np.random.default_rng([self.size, problem.rows.n]))
+        self.rows = draw_rows(problem.rows, self.size, np.random.default_rng([self.size, problem.rows.n]))
 
     def visit(self, mixture: Mixture, *, last: bool = False) -> float:
         self.counts["likelihood"] = Count(0, self.size)
@@ -33,7 +33,7 @@ class SubsampleStepper(Stepper):
     def step(self, mixture: Mixture) -> tuple[Mixture, Distance]:
         problem, family = self.problem, self.problem.family
         self.counts["step"] = Count(0, self.size)
-        stepped = exact_step(problem, drawn(problem.rows, self.size, self.rng), mixture)
+        stepped = exact_step(problem, draw_rows(problem.rows, self.size, self.rng), mixture)
         if self._is_audited:
             exact = exact_step(problem, problem.rows, mixture)
             return stepped, Distance.between(family, stepped, exact)
@@ -47,7 +47,7 @@ class SubsampleStepper(Stepper):
         return self.problem.rows.n <= max(self.size, MAX_AUDITED_ROWS)
 
 
-def drawn(rows: Rows, size: int, rng: np.random.Generator) -> Rows:
+def draw_rows(rows: Rows, size: int, rng: np.random.Generator) -> Rows:
     """`size` rows, drawn in proportion to their weights, that together weigh as much as all of `rows`."""
     each = rows.weight / size
     # Unweighted rows get weights of a moderate size, which needn't widen float32 responsibilities.

@@ -11,7 +11,7 @@ from qemspeech.mixture.em import best, run_em, stepper_for
 from qemspeech.mixture.options import NO_NOISE
 from qemspeech.mixture.sampling import representative_sample
 from qemspeech.mixture.state import Mixture
-from qemspeech.mixture.steps import Problem, constrained, exact_step, log_likelihood, log_prior
+from qemspeech.mixture.steps import Problem, constrain, exact_step, log_likelihood, log_prior
 
 DRAWS = 20  # of the noise, all of which must stay within the tolerance
 DESCENT, MAX_DESCENTS, BISECTIONS = 8, 30, 4
@@ -56,7 +56,7 @@ class _Step:
 
 
 def _objective(problem: Problem, updated: Mixture) -> float:
-    mixture = constrained(problem.family, updated)
+    mixture = constrain(problem.family, updated)
     total = log_likelihood(problem.kept(problem.rows, mixture), problem.family, mixture)
     return (total + log_prior(problem, mixture)) / problem.kept_weight
 

@@ -75,12 +75,12 @@ class _Transfer:
         while True:
             try:
                 self._receive()
-                return self._checked()
+                return self._verify()
             except (DownloadError, MemoryError):
                 raise
             except _Busy as busy:
                 if (pause := next(pauses, None)) is None or busy.seconds > patience:
-                    raise self._gave_up(busy) from None
+                    raise self._give_up(busy) from None
                 if busy.seconds > max(PAUSE_SECONDS):
                     warn(f"The download of {self._name} waits {busy.seconds:.0f} s, as {self._server} asks.")
                 pause, patience = max(pause, busy.seconds), patience - busy.seconds
@@ -131,7 +131,7 @@ class _Transfer:
             remedy = "Check HF_ENDPOINT, and HF_TOKEN if it needs one" if self._mirror else "Upgrade qemspeech"
             raise _Refused(f"{answered}. {remedy}")
 
-    def _checked(self) -> bytes:
+    def _verify(self) -> bytes:
         if (found := hashlib.sha256(self._data).hexdigest()) == self._file.sha256:
             return bytes(self._data)
         if re.search(rb"(?i)<(!doctype html|html|head|body|meta|script)\b", self._data[:2000]):
@@ -145,7 +145,7 @@ class _Transfer:
             return "If it needs a token, set HF_TOKEN and unset HF_HUB_DISABLE_IMPLICIT_TOKEN"
         return "If it needs a token, set HF_TOKEN"
 
-    def _gave_up(self, busy: _Busy) -> DownloadError:
+    def _give_up(self, busy: _Busy) -> DownloadError:
         answered = f"{self._server} answered with HTTP {busy.status}"
         when = f"in {busy.seconds / 60:.0f} minutes" if 90 <= busy.seconds < 7200 else "later"
         kind = _Refused if busy.status == 429 else DownloadError  # an account has its own limit

@@ -124,9 +124,9 @@ def estimate_responsibilities(
     >>> shares.value.round(2).tolist()
     [[0.2, 0.8]]
     """
-    gaussians, exact, norms = _evaluated(rows, weights, means, covariances)
+    gaussians, exact, norms = _evaluate(rows, weights, means, covariances)
     error = exponent_error_for(usable_error(error), len(exact))
-    exponents = _measured(gaussians, exact, norms, error, failure, rng)
+    exponents = _measure(gaussians, exact, norms, error, failure, rng)
     shares = np.exp(exponents - np.logaddexp.reduce(exponents))
     return Estimate(shares.T, gaussians.steps_for_a_row(norms.max(), error=error, failure=failure / 2))
 
@@ -159,14 +159,14 @@ def estimate_log_likelihood(
     >>> round(float(estimate_log_likelihood([[0.0], [1.0]], [1], [[0]], [[1]], error=1e-3, rng=rng).value), 2)
     -1.17
     """
-    gaussians, exact, norms = _evaluated(rows, weights, means, covariances)
+    gaussians, exact, norms = _evaluate(rows, weights, means, covariances)
     error, failure = usable_error(error) / 2, failure / 2
-    mean = np.logaddexp.reduce(_measured(gaussians, exact, norms, error, failure, rng)).mean()
+    mean = np.logaddexp.reduce(_measure(gaussians, exact, norms, error, failure, rng)).mean()
     read = gaussians.read_log_likelihood(mean, norms.max(), error=error, failure=failure, rng=rng)
     return Estimate(read.value, read.queries * gaussians.steps_for_a_row(norms.max(), error=error, failure=failure / 2))
 
 
-def _evaluated(
+def _evaluate(
     rows: ArrayLike, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike
 ) -> tuple[Gaussians, Array, Array]:
     """The components, their exact exponents (k, n), and the rows' norms."""
@@ -181,7 +181,7 @@ def _evaluated(
     return gaussians, gaussians.peaks[:, None] - np.array(forms) / 2, np.linalg.norm(x, axis=1)
 
 
-def _measured(
+def _measure(
     gaussians: Gaussians, exact: Array, norms: Array, error: float, failure: float, rng: np.random.Generator
 ) -> Array:
     """Exponents (k, n), each within `error`."""

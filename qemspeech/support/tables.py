@@ -33,7 +33,7 @@ class Table:
         lines.insert(1, ["-" * size for size in sizes])
         layout = list(zip(sizes, self._numeric, strict=True))
         return "\n".join(
-            "  ".join(_padded(cell, *column) for cell, column in zip(line, layout, strict=True)).rstrip(" ")
+            "  ".join(_pad(cell, *column) for cell, column in zip(line, layout, strict=True)).rstrip(" ")
             for line in lines
         )
 
@@ -74,7 +74,7 @@ def markdown(section: Section) -> str:
     return "\n".join(f"{part}\n" if isinstance(part, str) else part.markdown() for part in section)
 
 
-def _padded(cell: str, size: int, to_right: bool) -> str:
+def _pad(cell: str, size: int, to_right: bool) -> str:
     gap = " " * (size - width(cell))
     return gap + cell if to_right else cell + gap
 

@@ -36,7 +36,7 @@ class Line(NamedTuple):
 def read_lines(path: Path) -> list[Line]:
     """Every line, without its ending. What isn't UTF-8 is read as Windows-1252, with a warning."""
     lines, guessed = [], []
-    for number, data in enumerate(_narrowed(path).splitlines(), 1):
+    for number, data in enumerate(_read_narrow(path).splitlines(), 1):
         text, strays = _STRAY_BYTE.subn(_as_windows_1252, data.decode("utf-8", "surrogateescape"))
         line = Line(path, number, re.sub(f"[{_UNSEEN}]", "", text))
         if "\0" in text:
@@ -81,7 +81,7 @@ def speaker_name(text: str, line: Line) -> str:
     return nfc(re.sub("[ \xa0]+", " ", text))
 
 
-def _narrowed(path: Path) -> bytes:
+def _read_narrow(path: Path) -> bytes:
     """The file's bytes, with UTF-16 and UTF-32 turned into UTF-8."""
     try:
         with path.open("rb") as stream:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qemspeech.corpus.synthetic import write_corpus
-from qemspeech.experiment.poisoning.poisons import poisoned, scaled
+from qemspeech.experiment.poisoning.poisons import poison_frames, scale_frames
 from qemspeech.experiment.poisoning.summary import SHARES, Condition, movement, protection
 from qemspeech.experiment.resampling import Measured, Tally
 
@@ -14,7 +14,7 @@ MATRICES = {str(at): np.random.default_rng(at).normal(at, 0.01, (n, 3)) for at, 
 
 @pytest.mark.parametrize("kind", ["noise", "speaker"])
 def test_poison_replaces_exactly_the_marked_share(kind):
-    less, more = (poisoned(MATRICES, kind, share, seed=0) for share in (0.1, 0.3))
+    less, more = (poison_frames(MATRICES, kind, share, seed=0) for share in (0.1, 0.3))
     for name, (features, marked) in more.items():
         np.testing.assert_array_equal((features != MATRICES[name]).any(axis=1), marked)
         assert marked.mean() == 0.3 and marked[less[name].poisoned].all()
@@ -23,7 +23,7 @@ def test_poison_replaces_exactly_the_marked_share(kind):
 
 
 def test_a_few_frames_are_scaled():
-    for name, (features, marked) in scaled(MATRICES, 10, seed=0).items():
+    for name, (features, marked) in scale_frames(MATRICES, 10, seed=0).items():
         assert marked.sum() == 5
         np.testing.assert_allclose(features / MATRICES[name], np.where(marked, 10, 1)[:, None].repeat(3, axis=1))
 

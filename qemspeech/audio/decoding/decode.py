@@ -55,7 +55,7 @@ def each_channel(source: Source, use: Callable[[Recording], T]) -> list[T | Audi
             try:
                 if assembly.silent:
                     raise SilenceError(f"{label}: this channel is silent. Use the others.")
-                outcomes.append(use(_announced(replace(_finished(assembly, found), name=label))))
+                outcomes.append(use(_announce(replace(_finish(assembly, found), name=label))))
             except AudioError as error:
                 outcomes.append(type(error)(str(error)))  # without the traceback, which holds the samples
             del assembly
@@ -77,7 +77,7 @@ def decode(
     _require_length(assembly.seconds, shortest)
     require_channel(None if or_mono and assembly.channels == 1 else channel, assembly.channels)
     _require_sound(assembly.silent, channel if assembly.channels > 1 else None)
-    return _finished(assembly, found)
+    return _finish(assembly, found)
 
 
 def checked(recording: Recording, shortest: float = MIN_SECONDS) -> Recording:
@@ -115,14 +115,14 @@ def _assemble(held: IO[bytes] | Samples, channel: int | None) -> tuple[Assembly,
     return assembly, found
 
 
-def _announced(channel: Recording) -> Recording:
+def _announce(channel: Recording) -> Recording:
     """Warn of what is wrong with this channel alone."""
     if CLIPPED in channel.notes:
         report(channel.name, [CLIPPED])
     return channel
 
 
-def _finished(assembly: Assembly, found: Findings) -> Recording:
+def _finish(assembly: Assembly, found: Findings) -> Recording:
     if is_clipped(assembly.samples):
         found.notes.append(CLIPPED)
     return Recording(assembly.samples, assembly.narrowband, assembly.channels, tuple(found.gaps), tuple(found.notes))

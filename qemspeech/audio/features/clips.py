@@ -19,7 +19,7 @@ from qemspeech.audio.decoding.recording import Recording
 from qemspeech.audio.decoding.sources import Opened, Samples, Source, name_of, named_errors, opened
 from qemspeech.audio.features.mfcc import librosa_features, paper_features
 from qemspeech.audio.features.speech import speech_features
-from qemspeech.audio.features.tidy import trimmed, without_offset
+from qemspeech.audio.features.tidy import trim_silence, without_offset
 from qemspeech.audio.features.vad import require_speech
 from qemspeech.errors import AudioError
 from qemspeech.support.arrays import Array
@@ -173,7 +173,7 @@ def _cut(recording: Recording, start: float, end: float) -> Recording:
 
 
 def _compute(recording: Recording, front_end: FrontEnd, digest: str, tidy: bool) -> Clip:
-    samples = trimmed(recording.samples) if tidy else recording.samples
+    samples = trim_silence(recording.samples) if tidy else recording.samples
     centred = None
     if tidy:
         require_speech(samples)

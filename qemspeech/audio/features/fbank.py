@@ -39,14 +39,14 @@ def filter_banks(samples: Array, window: str = "povey", *, bins: int = 80, scale
         stop_if_asked()
         block = banks[first : first + BLOCK_FRAMES]
         piece = np.multiply(samples[first * HOP : (first + len(block) - 1) * HOP + FRAME], scale, dtype=np.float32)
-        frames = _emphasised(piece)
+        frames = _emphasise(piece)
         frames *= WINDOWS[window]
         np.matmul(power_spectra(frames), _filters(bins), out=block)
         np.log(np.maximum(block, FLOOR, out=block), out=block)
     return banks
 
 
-def _emphasised(piece: Array) -> Array:
+def _emphasise(piece: Array) -> Array:
     """Each frame less its mean, then pre-emphasised. Both are linear, so frames can share the second step."""
     plain = windows(piece, FRAME, HOP)
     means = plain.mean(axis=1)

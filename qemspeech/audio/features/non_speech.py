@@ -21,19 +21,19 @@ def speech_confidence(energies: Array) -> float:
     logs = np.log(energies + 3e-3 * energies.mean(axis=0) @ SMOOTHING + FLOOR)
 
     formants = logs @ cepstral_basis(100, 3800, 1000, 8)[:, 3:] / np.float32(np.sqrt(AXIS_POINTS))
-    sounds = _smoothed(formants, SOUND_FRAMES)
-    gliding = weights @ np.square(sounds - _smoothed(formants, SYLLABLES_FRAMES)).sum(axis=1)
+    sounds = _smooth(formants, SOUND_FRAMES)
+    gliding = weights @ np.square(sounds - _smooth(formants, SYLLABLES_FRAMES)).sum(axis=1)
     jumping = np.sqrt(weights @ np.square(formants - sounds).sum(axis=1))
 
     low = logs[:, HARMONIC_BANDS]
-    harmonics = unit(_smoothed(low - _smoothed(low.T, 5).T, 3))
+    harmonics = unit(_smooth(low - _smooth(low.T, 5).T, 3))
     held = weights[HELD_FRAMES:] @ np.vecdot(harmonics[HELD_FRAMES:], harmonics[:-HELD_FRAMES])
 
     movement = gliding / max(jumping, 1e-6) * (1 - max(held, 0)) * (1 + (WORD_FRAMES / len(energies)) ** 2)
     return float(np.clip((movement - NOT_SPEECH) / (SPEECH - NOT_SPEECH), 0, 1))
 
 
-def _smoothed(rows: Array, width: int) -> Array:
+def _smooth(rows: Array, width: int) -> Array:
     """The moving mean over an odd number of rows, with the edges repeated."""
     padded = rows[np.clip(np.arange(-(width // 2) - 1, len(rows) + width // 2), 0, len(rows) - 1)]
     sums = np.cumsum(padded, axis=0)

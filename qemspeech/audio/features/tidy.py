@@ -8,7 +8,7 @@ NOTABLE_OFFSET = 0.1  # of the standard deviation
 PROBE_SAMPLES = 100_000
 
 
-def trimmed(samples: Array) -> Array:
+def trim_silence(samples: Array) -> Array:
     """The samples between the constant stretches at the two ends, if those are long."""
     moving = samples[1:] != samples[:-1]
     sound = samples[moving.argmax() + 1 : len(samples) - 1 - moving[::-1].argmax()]

@@ -93,7 +93,7 @@ class Microphone:
             )
             with closing(stream):
                 stream.start()
-                yield from _taken(backlog, rate, warn)
+                yield from _take(backlog, rate, warn)
         except self._library.PortAudioError as error:
             raise AudioError(
                 f"can't be opened ({error.args[0]}). Close any program that holds it, or choose another with --device."
@@ -116,7 +116,7 @@ def _full_name(device: dict[str, Any], apis: list[str]) -> str:
     return f"{device['name']}, {apis[device['hostapi']]}"
 
 
-def _taken(backlog: Backlog, rate: int, warn: Callable[[str], None]) -> Iterator[Block]:
+def _take(backlog: Backlog, rate: int, warn: Callable[[str], None]) -> Iterator[Block]:
     frames, lost, idle = 0, 0.0, 0.0
     while idle < STALL_SECONDS:  # counted in naps, since the clock runs on while the program is suspended
         if not backlog.blocks:

@@ -15,13 +15,13 @@ class Pipe:
 
     def read(self, size: int = PIECE) -> bytes:
         """What has arrived, up to `size` bytes. It waits only while there is nothing, and is empty at the end."""
-        data = self._ahead or self._arrived(size)
+        data = self._ahead or self._receive(size)
         self._ahead = data[size:]
         return data[:size]
 
     def peek(self, size: int) -> bytes:
         """The next `size` bytes, which stay to be read. There are fewer only at the end."""
-        while len(self._ahead) < size and (more := self._arrived(PIECE)):
+        while len(self._ahead) < size and (more := self._receive(PIECE)):
             self._ahead += more
         return self._ahead[:size]
 
@@ -29,7 +29,7 @@ class Pipe:
         while size > 0 and (data := self.read(min(size, PIECE))):
             size -= len(data)
 
-    def _arrived(self, size: int) -> bytes:
+    def _receive(self, size: int) -> bytes:
         read = getattr(self._stream, "read1", self._stream.read)  # a buffered `read` waits for all that was asked
         data = read(size)
         if not data and self._is_non_blocking():  # then nothing yet looks like the end

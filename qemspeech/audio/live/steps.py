@@ -37,14 +37,14 @@ def steps_of(blocks: Iterable[Block], seconds: float, channel: int | None) -> It
         if not done or channels > 1:  # a mono stretch later on plays on every channel
             require_channel(channel, channels)
         chosen = slice(channel - 1, channel) if channel and channels > 1 else slice(None)
-        for count, samples in enumerate(_cut(_resampled((one.samples[:, chosen] for one in run), rate), size)):
+        for count, samples in enumerate(_cut(_resample((one.samples[:, chosen] for one in run), rate), size)):
             done += len(samples)
             yield Step(samples, done / RATE + lost, count > 0, rate <= NARROW_RATE)
     if not done:
         raise AudioError("it ended with no samples. Check the program that writes it.")
 
 
-def _resampled(pieces: Iterable[Array], rate: int) -> Iterator[Array]:
+def _resample(pieces: Iterable[Array], rate: int) -> Iterator[Array]:
     resampler = None
     for piece in pieces:
         require_usable(piece, rate)

@@ -74,7 +74,7 @@ def _read(stream: Any, warn: Warn) -> Iterator[Block]:
     if start is None and not head.startswith(PROGRAM_STREAM):
         told["analyzeduration"] = "500000"  # µs; FFmpeg would study up to 7 s before it gave any sound
     try:
-        yield from _decoded(guard, demuxer, told, warn)
+        yield from _decode(guard, demuxer, told, warn)
     except Undecodable as error:
         if start is None and (head[4:8] in (b"ftyp", b"mdat") or head.startswith(b"caff")):
             raise AudioError(
@@ -91,7 +91,7 @@ def _require_audio(head: bytes) -> None:
         raise AudioError(f"this is text, not audio. {CONVERT}")
 
 
-def _decoded(guard: Guard, demuxer: str | None, told: dict[str, str], warn: Warn) -> Iterator[Block]:
+def _decode(guard: Guard, demuxer: str | None, told: dict[str, str], warn: Warn) -> Iterator[Block]:
     """Signals are watched only while FFmpeg runs: between two blocks, Ctrl-C belongs to the caller."""
     with watch(guard):
         import av

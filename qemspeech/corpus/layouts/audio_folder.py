@@ -43,7 +43,7 @@ def read(root: Path) -> Corpus | None:
         return None
     if labelled := [path for path in usable if table.only_labels(headings[path])]:
         warn(f"{labelled[0]}: its labels or names are taken for the speakers. To be sure of that, {_ADD_COLUMN}.")
-    corpus = _listed(root, usable)
+    corpus = _read_lists(root, usable)
     listed = {os.path.normpath(item.path) for item in corpus.items}
     if left := [path for path in recordings if os.path.normpath(path) not in listed]:
         warn(f"{left[0]}: left out, like any recording that {usable[0].name} gives no speaker ({len(left)} here).")
@@ -66,7 +66,7 @@ def _headings(path: Path) -> set[str]:
         return set()
 
 
-def _listed(root: Path, lists: list[Path]) -> Corpus:
+def _read_lists(root: Path, lists: list[Path]) -> Corpus:
     locator, rows = Locator(root), []
     for path in lists:
         beside = table.locator_for(path)

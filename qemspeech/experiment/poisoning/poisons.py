@@ -20,7 +20,7 @@ class Frames(NamedTuple):
     poisoned: Array
 
 
-def poisoned(matrices: Mapping[str, Array], kind: str, share: float, seed: int) -> dict[str, Frames]:
+def poison_frames(matrices: Mapping[str, Array], kind: str, share: float, seed: int) -> dict[str, Frames]:
     """Each speaker's frames with `share` of them replaced. Under one seed, a larger share spoils a superset."""
     rng = np.random.default_rng(seed)
     circle = [list(matrices)[at] for at in rng.permutation(len(matrices))]
@@ -36,7 +36,7 @@ def poisoned(matrices: Mapping[str, Array], kind: str, share: float, seed: int) 
     return spoilt
 
 
-def scaled(matrices: Mapping[str, Array], factor: float, seed: int) -> dict[str, Frames]:
+def scale_frames(matrices: Mapping[str, Array], factor: float, seed: int) -> dict[str, Frames]:
     """Each speaker's frames with a few of them multiplied by `factor`."""
     rng = np.random.default_rng(seed)
     marks = {name: rng.permutation(len(clean)) < SCALED_FRAMES for name, clean in matrices.items()}

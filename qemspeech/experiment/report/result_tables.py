@@ -134,7 +134,7 @@ def table_1(record: Record) -> Table:
     for name, label in LABELS.items():
         row = [label]
         for estimate in TABLE_1:
-            row += [_printed(estimate, name), *(_spread(group.column(estimate)[name]) for group in groups)]
+            row += [_quote(estimate, name), *(_spread(group.column(estimate)[name]) for group in groups)]
         rows.append(row)
     return Table(header, rows)
 
@@ -153,7 +153,7 @@ def table_1_rows(record: Record) -> list[dict[str, Any]]:
 def readings_table(readings: Sequence[Reading], names: Sequence[str]) -> Table:
     rows = []
     for estimate in TABLE_1:
-        rows.append([f"{estimate}, paper", *(_printed(estimate, name) for name in names)])
+        rows.append([f"{estimate}, paper", *(_quote(estimate, name) for name in names)])
         rows += [
             [f"{estimate}, {each.label}", *(_spread(each.values[name]) for name in names)]
             for each in readings
@@ -162,7 +162,7 @@ def readings_table(readings: Sequence[Reading], names: Sequence[str]) -> Table:
     return Table(["mean / max", *(LABELS[name] for name in names)], rows)
 
 
-def _printed(estimate: str, name: str) -> str:
+def _quote(estimate: str, name: str) -> str:
     return " / ".join(f"{value:g}" for value in TABLE_1[estimate].get(name, ())) or "–"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from qemspeech.experiment import variants
 from qemspeech.experiment.plain import to_plain
-from qemspeech.experiment.poisoning.poisons import CLEAN, POISONS, Frames, poisoned, scaled
+from qemspeech.experiment.poisoning.poisons import CLEAN, POISONS, Frames, poison_frames, scale_frames
 from qemspeech.experiment.poisoning.summary import (
     DEFENCES,
     METHODS,
@@ -123,7 +123,7 @@ class _Trainer:
         method = METHODS[condition.method]
         options = variants.METHODS[method.base].options | {"trim": method.trims * condition.share}
         return [
-            self._train(poisoned(self.matrices, condition.poison, condition.share, seed), seed=seed, **options)
+            self._train(poison_frames(self.matrices, condition.poison, condition.share, seed), seed=seed, **options)
             for seed in self.seeds
         ]
 
@@ -135,7 +135,7 @@ class _Trainer:
         """Only the data's measures change in the formula: κ(Σ) and μ(Σ) stay those of the clean fit."""
         runs, whole, pruned = [], [], []
         for seed in self.seeds:
-            frames = scaled(self.matrices, factor, seed)
+            frames = scale_frames(self.matrices, factor, seed)
             runs.append(self._train(frames, seed=seed, trim=SCALING_TRIM))
             matrices = [each.features for each in frames.values()]
             whole.append([DataMeasures.of(matrix) for matrix in matrices])

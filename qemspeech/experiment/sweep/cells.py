@@ -87,7 +87,7 @@ def run_cells(cells: Sequence[Cell], protocol: Protocol, folder: Path, run: Mapp
     """A result for each cell. Those saved in `folder` for the same data, settings and version are reused."""
     keys = {cell: [__version__, protocol.description.digest, cell.settings.as_dict(), cell.validated] for cell in cells}
     paths = {cell: folder / f"{digest_of(key)[:24]}.json" for cell, key in keys.items()}
-    results = {cell: result for cell, path in paths.items() if (result := _saved(path))}
+    results = {cell: result for cell, path in paths.items() if (result := _load(path))}
     splits = {cell: _split(protocol.speech, cell) for cell in paths if cell not in results}
     outcomes = fit_each([(cell.settings, speech) for cell, (speech, _) in splits.items()], run)
     label += f" ({len(results)} saved before)" if results else ""
@@ -98,7 +98,7 @@ def run_cells(cells: Sequence[Cell], protocol: Protocol, folder: Path, run: Mapp
     return [results[cell] for cell in cells]
 
 
-def _saved(path: Path) -> CellResult | None:
+def _load(path: Path) -> CellResult | None:
     with suppress(OSError, ValueError, KeyError, TypeError):
         saved = json.loads(path.read_bytes())
         if saved["digest"] == digest_of(saved["row"]):

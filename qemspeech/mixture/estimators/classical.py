@@ -134,7 +134,7 @@ class GaussianMixture(BaseGaussianMixture):
     def _store(self, mixture: Mixture, rows: Rows) -> None:
         super()._store(mixture, rows)
         for name in PARAMETERS:
-            setattr(self, name, _narrowed(getattr(self, name), rows.dtype))
+            setattr(self, name, _narrow(getattr(self, name), rows.dtype))
 
     def _fitted(self) -> tuple[Family, Mixture]:
         if not hasattr(self, "precisions_cholesky_"):
@@ -152,7 +152,7 @@ class GaussianMixture(BaseGaussianMixture):
         if np.asarray(self.means_).dtype != np.float32:
             rows.dtype = np.float64
         result = super()._posteriors_of(rows, keep)
-        return _narrowed(result, rows.dtype) if result.dtype.kind == "f" else result
+        return _narrow(result, rows.dtype) if result.dtype.kind == "f" else result
 
     # Private in scikit-learn, but how its users save and restore a model, or start one from responsibilities.
 
@@ -170,7 +170,7 @@ class GaussianMixture(BaseGaussianMixture):
         self._store(next(self._starts(problem, iter([from_shares(problem, lambda span: resp[span].T)]), None)), rows)
 
 
-def _narrowed(values: Array, dtype: Any) -> Array:
+def _narrow(values: Array, dtype: Any) -> Array:
     """`values` as `dtype`, unless they are too large for it."""
     return values.astype(dtype, copy=False) if np.abs(values).max() <= np.finfo(dtype).max else values
 

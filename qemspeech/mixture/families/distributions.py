@@ -26,7 +26,7 @@ def _log_factorial(x: Array) -> Array:
     return gammaln(x + 1)
 
 
-def _mapped(x: Any, function: Callable[[Array], Array]) -> Any:
+def _apply(x: Any, function: Callable[[Array], Array]) -> Any:
     """A `function` that takes 0 to 0, of each entry of dense or sparse rows."""
     return type(x)((function(x.data), x.indices, x.indptr), x.shape) if is_sparse(x) else function(x)
 
@@ -65,7 +65,7 @@ class Poisson(Counts):
     """
 
     def log_base(self, x: Array) -> Array:
-        return -_mapped(x, _log_factorial).sum(axis=1)
+        return -_apply(x, _log_factorial).sum(axis=1)
 
     def natural(self, parameters: Components) -> tuple[Array, Array]:
         return np.log(parameters["rates"]), parameters["rates"].sum(axis=1)
@@ -77,7 +77,7 @@ class Poisson(Counts):
         return {"rates": np.maximum(parameters["rates"], EDGE)}
 
     def coordinates(self, x: Array) -> Array:
-        return _mapped(x, np.sqrt)  # evens out the variance
+        return _apply(x, np.sqrt)  # evens out the variance
 
     def sample(self, parameters: Components, rng: np.random.Generator) -> Array:
         return rng.poisson(parameters["rates"])
@@ -110,7 +110,7 @@ class Binomial(Counts):
 
     def log_base(self, x: Array) -> Array:
         whole = _log_factorial(np.array(self.trials))
-        return _mapped(x, lambda hits: whole - _log_factorial(hits) - _log_factorial(self.trials - hits)).sum(axis=1)
+        return _apply(x, lambda hits: whole - _log_factorial(hits) - _log_factorial(self.trials - hits)).sum(axis=1)
 
     def natural(self, parameters: Components) -> tuple[Array, Array]:
         log_failure = np.log1p(-parameters["probabilities"])
@@ -175,7 +175,7 @@ class Multinomial(Counts):
     trials: int | None = None
 
     def log_base(self, x: Array) -> Array:
-        return _log_factorial(x.sum(axis=1)) - _mapped(x, _log_factorial).sum(axis=1)
+        return _log_factorial(x.sum(axis=1)) - _apply(x, _log_factorial).sum(axis=1)
 
     def natural(self, parameters: Components) -> tuple[Array, Array]:
         return np.log(parameters["probabilities"]), np.zeros(len(parameters["probabilities"]))
@@ -189,7 +189,7 @@ class Multinomial(Counts):
     def coordinates(self, x: Any) -> Any:
         totals = np.maximum(x.sum(axis=1), 1e-300)
         if is_sparse(x):
-            return _mapped(x, lambda values: values / totals.repeat(np.diff(x.indptr)))
+            return _apply(x, lambda values: values / totals.repeat(np.diff(x.indptr)))
         return x / totals[:, None]
 
     def sample(self, parameters: Components, rng: np.random.Generator) -> Array:

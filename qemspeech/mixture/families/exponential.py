@@ -144,16 +144,16 @@ class ExponentialComponents(Family):
         family = cls(base, options, {})
         sample = rows.sample(TYPICAL_SAMPLE_ROWS, np.random.default_rng(0))
         central = central_rows(sample, options.trim, family.coordinates)
-        return replace(family, typical=family.maximise(central.total(family._pooled)))
+        return replace(family, typical=family.maximise(central.total(family._pool)))
 
     def with_prior(self, rows: Rows, strength: float) -> ExponentialComponents:
         """The same family, with a prior worth `strength` average rows."""
         rows = central_rows(rows, self.options.trim, self.coordinates)
-        average = rows.total(self._pooled).values[0] / rows.weight
+        average = rows.total(self._pool).values[0] / rows.weight
         average[:-2] = self.base.prior_moments(average[:-2], rows.weight)
         return replace(self, pseudo_sums=strength * average)
 
-    def _pooled(self, block: Block) -> Totals:
+    def _pool(self, block: Block) -> Totals:
         return self.sums(block, weights_of(block)[None])
 
     @property
@@ -162,7 +162,7 @@ class ExponentialComponents(Family):
 
     def encode(self, x: Any) -> Any:
         """Rows (n, d) as the columns [T(x), log h(x), 1], which are sparse if the rows are."""
-        x = self._checked(x)
+        x = self._check(x)
         statistics, rest = self.base.statistics(x), np.vstack([self.base.log_base(x), np.ones(x.shape[0])])
         if not is_sparse(statistics):
             return np.vstack([statistics.T, rest])
@@ -173,7 +173,7 @@ class ExponentialComponents(Family):
     def encoded(self, block: Block) -> Any:
         return block.remembered(id(self.base), lambda: self.encode(block.x))
 
-    def _checked(self, x: Any) -> Any:
+    def _check(self, x: Any) -> Any:
         x = x.astype(float, copy=False)
         if not self.base.supports(x):
             need = (self.base.supports.__doc__ or "").rstrip(".")
@@ -246,4 +246,4 @@ class ExponentialComponents(Family):
             # The values choose the form, so that rounding breaks ties alike however the rows were stored.
             filled = x.count_nonzero() if is_sparse(x) else np.count_nonzero(x)
             x = sparse.csr_array(x) if filled <= MAX_SPARSE_SHARE * x.shape[0] * x.shape[1] else dense(x)
-        return self.base.coordinates(self._checked(x))
+        return self.base.coordinates(self._check(x))

@@ -45,17 +45,17 @@ class GaussianKernel(Kernel):
 
     def log_joints(self, block: Block) -> Array:
         if not self._inexact.size:
-            return self._expanded(block)
+            return self._expand(block)
         if not self.bells.worst <= MAX_SCREENED_CANCELLATION:
             return np.array([self.bells.log_joint(j, block.x) for j in range(len(self.bells.means))])
-        logits = self._expanded(block)
+        logits = self._expand(block)
         least = logits.max(axis=0) + math.log(NEGLIGIBLE_SHARE)
         for j in self._inexact.tolist():
             rows = np.flatnonzero(logits[j] > least)
             logits[j, rows] = self.bells.log_joint(j, block.x[rows])
         return logits
 
-    def _expanded(self, block: Block) -> Array:
+    def _expand(self, block: Block) -> Array:
         return self._density(self.family.encoded(block, self.dtype))
 
     @cached_property
@@ -76,11 +76,11 @@ class FullKernel(GaussianKernel):
     def _moments(self, block: Block, shares: Array, inexact: Array) -> Moments:
         products = self._products(block, shares).astype(float, copy=False)
         counts, first, second = products[:, -1, -1], products[:, -1, :-1], products[:, :-1, :-1]
-        offsets = _divided(first, counts)
+        offsets = _divide(first, counts)
         moments = Moments(counts, offsets + self.family.centre, second - first[:, :, None] * offsets[:, None, :])
         before, after = (each.diagonal(axis1=1, axis2=2) for each in (second, moments.scatter))
         lost = _lost(self.family, counts, before, after, MAX_MATRIX_CANCELLATION[self.dtype])
-        return _mended(self.family, block, shares, moments, lost, inexact)
+        return _mend(self.family, block, shares, moments, lost, inexact)
 
     def _products(self, block: Block, shares: Array) -> Array:
         """Each component's weighted sum of [x, 1]·[x, 1]ᵀ."""
@@ -92,7 +92,7 @@ class FullKernel(GaussianKernel):
 class PairsKernel(FullKernel):
     """One product with the columns [xᵢ·xⱼ, x, 1] for each half: less work than `FullKernel`, and more memory."""
 
-    def _expanded(self, block: Block) -> Array:
+    def _expand(self, block: Block) -> Array:
         return self._coefficients @ self._pairs(block)
 
     def _products(self, block: Block, shares: Array) -> Array:
@@ -109,7 +109,7 @@ class PairsKernel(FullKernel):
 
     def _pairs(self, block: Block) -> Array:
         key = "pairs", self.family.encoding, self.dtype
-        return block.remembered(key, lambda: _paired(self.family.encoded(block, self.dtype)))
+        return block.remembered(key, lambda: _pair_up(self.family.encoded(block, self.dtype)))
 
 
 class TiedKernel(GaussianKernel):
@@ -125,7 +125,7 @@ class TiedKernel(GaussianKernel):
         if not inexact.size:
             sums = (self.family.encoded(block, np.float64) @ shares.T).T
             counts, first, gram = sums[:, -1], sums[:, :-1], self._gram(block)
-            offsets = _divided(first, counts)
+            offsets = _divide(first, counts)
             scatter = gram - first.T @ offsets
             diagonals = gram.diagonal()[None], scatter.diagonal()[None]
             if not _lost(self.family, counts.sum(keepdims=True), *diagonals, MAX_MATRIX_CANCELLATION[np.float64]).any():
@@ -154,10 +154,10 @@ def diagonal_moments(family: Encoding, block: Block, shares: Array, dtype: Any, 
     # Each is the order that BLAS does faster for its type.
     sums = shares @ encoded.T if dtype == np.float64 else (encoded @ shares.T).T.astype(float, order="C")
     counts, first, second = sums[:, -1], sums[:, :d], sums[:, d:-1]
-    offsets = _divided(first, counts)
+    offsets = _divide(first, counts)
     moments = Moments(counts, offsets + family.centre, second - first * offsets)
     lost = _lost(family, counts, second, moments.scatter, MAX_VARIANCE_CANCELLATION[dtype])
-    return _mended(family, block, shares, moments, lost, inexact)
+    return _mend(family, block, shares, moments, lost, inexact)
 
 
 def exact_moments(family: Encoding, block: Block, shares: Array) -> Moments:
@@ -171,7 +171,7 @@ def exact_moments(family: Encoding, block: Block, shares: Array) -> Moments:
     return Moments(counts, means, scatter)
 
 
-def _mended(family: Encoding, block: Block, shares: Array, moments: Moments, lost: Array, inexact: Array) -> Moments:
+def _mend(family: Encoding, block: Block, shares: Array, moments: Moments, lost: Array, inexact: Array) -> Moments:
     if inexact.size or lost.any():
         for j in {*lost.nonzero()[0].tolist(), *inexact.tolist()}:
             moments.counts[j], moments.means[j], moments.scatter[j] = _own_moments(family, block, shares[j])
@@ -193,7 +193,7 @@ def _lost(family: Encoding, counts: Array, second: Array, scatter: Array, limit:
     return second * (1 / limit) - scatter > family.least_variance * counts[:, None]
 
 
-def _paired(encoded: Array) -> Array:
+def _pair_up(encoded: Array) -> Array:
     """The products of all pairs of the rows of `encoded`."""
     size, n = encoded.shape
     pairs = np.empty((size * (size + 1) // 2, n), encoded.dtype)
@@ -202,7 +202,7 @@ def _paired(encoded: Array) -> Array:
     return pairs
 
 
-def _divided(sums: Array, counts: Array) -> Array:
+def _divide(sums: Array, counts: Array) -> Array:
     return sums / np.maximum(counts, 5e-324)[:, None]
 
 

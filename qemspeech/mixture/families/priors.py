@@ -17,7 +17,7 @@ DEFAULT_STRENGTH = 0.01
 
 def dirichlet_prior(concentration: ArrayLike | None, k: int) -> Array:
     """α for each of k weights; flat by default."""
-    alpha = _shaped("weight_concentration_prior", 1.0 if concentration is None else concentration, (k,))
+    alpha = _broadcast("weight_concentration_prior", 1.0 if concentration is None else concentration, (k,))
     if alpha.min() < 1:
         raise ParameterError("weight_concentration_prior must be at least 1: below that it has no mode.")
     return alpha
@@ -50,7 +50,7 @@ class NormalInverseWishart:
         require_number("mean_precision_prior", strength, 0, strict=True)
         require_number("degrees_of_freedom_prior", degrees_of_freedom, d - 1, strict=True)
         return cls(
-            _shaped("mean_prior", summary.mean if mean is None else mean, (k, d)),
+            _broadcast("mean_prior", summary.mean if mean is None else mean, (k, d)),
             strength,
             degrees_of_freedom,
             np.diag(summary.variance / k ** (1 / d)) if scale is None else _scale_matrix(scale, d),
@@ -64,13 +64,13 @@ class NormalInverseWishart:
 
 def _scale_matrix(scale: ArrayLike, d: int) -> Array:
     name = "covariance_prior"
-    matrix = _shaped(name, scale, (d, d)) if np.ndim(scale) == 2 else np.diag(_shaped(name, scale, (d,)))
+    matrix = _broadcast(name, scale, (d, d)) if np.ndim(scale) == 2 else np.diag(_broadcast(name, scale, (d,)))
     if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] <= 0:
         raise ParameterError(f"{name} must be symmetric and positive definite.")
     return matrix
 
 
-def _shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+def _broadcast(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     try:
         array = np.broadcast_to(np.asarray(value, dtype=float), shape)
     except (TypeError, ValueError):

@@ -77,7 +77,7 @@ class HeldModel:
     def delete(self) -> None:
         """Delete the file itself. A symbolic link to it stays, and leads to the next model saved there."""
         try:
-            once_closed(_followed(self.path).unlink)
+            once_closed(_follow(self.path).unlink)
         except PermissionError as error:
             raise ModelError(
                 f"{self.path}: can't be deleted ({error.strerror}). Close any program that has it open, "
@@ -88,7 +88,7 @@ class HeldModel:
         """Copy a file that training couldn't make again, with its mode and owner, and warn where it went."""
         if is_replaceable(self.path, background_kept):
             return
-        file = _followed(self.path)
+        file = _follow(self.path)
         backups = (file.with_name(_backup_name(file, number)) for number in itertools.count(1))
         backup = next(each for each in backups if not os.path.lexists(each))
         with file.open("rb") as original, atomic_write(backup, like=file) as copy:
@@ -120,13 +120,13 @@ class HeldModel:
                     warn(f"The feature cache {cache} still holds features of {what}. It is safe to delete.")
 
 
-def _followed(path: PathLike) -> Path:
+def _follow(path: PathLike) -> Path:
     return Path(os.path.realpath(path) if Path(path).is_symlink() else path)
 
 
 def _places(path: PathLike) -> list[Path]:
     """The file and any link to it. A backup may lie beside either, under the name of either."""
-    return list(dict.fromkeys([_followed(path), Path(path)]))
+    return list(dict.fromkeys([_follow(path), Path(path)]))
 
 
 def _backup_name(file: Path, number: int) -> str:
