@@ -49,9 +49,9 @@ def read_subtitles(source: str, text: str, is_vtt: bool) -> Transcript:
             segment = replace(segment, id=None, notes=())
     for _, group in groupby(read, lambda entry: (entry[1].text, entry[1].label)):
         repeats = list(group)
-        (place, first), (_, last) = repeats[0], repeats[-1]
+        (place, opening), (_, closing) = repeats[0], repeats[-1]
         if highlighted := _highlighted_words([segment for _, segment in repeats]):
-            mender.add(place, replace(first, end=max(first.end, last.end), styles=()), highlighted)
+            mender.add(place, replace(opening, end=max(opening.end, closing.end), styles=()), highlighted)
             continue
         for place, segment in repeats:
             mender.add(place, segment, _timed_stretches(segment))
