@@ -38,12 +38,9 @@ reproduce sweep poison: download
 bench: download $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
 
-# Races senko, and adds other mixture libraries to `make bench`. They bring in PyTorch.
+# Races sherpa-onnx, and adds other mixture libraries to `make bench`. Those bring in PyTorch.
 rivals: $(VENV)/.has-rivals
-	$(BIN)/python -m benchmarks.diarization_speed --minutes 1
-
-# senko's wheel crashes on a processor without AVX-512.
-$(VENV)/.has-rivals: export PIP_NO_BINARY = senko
+	$(BIN)/python -m benchmarks.diarization_speed --race
 
 scale accuracy neural: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.$@

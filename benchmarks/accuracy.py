@@ -13,7 +13,13 @@ import soundfile
 
 import qemspeech
 from benchmarks.conversations import conversations
-from benchmarks.diarization import diarization, diarization_count, diarization_noise
+from benchmarks.diarization import (
+    diarization,
+    diarization_count,
+    diarization_doubt,
+    diarization_noise,
+    diarization_stability,
+)
 from benchmarks.listening import listening
 from benchmarks.naming import calibration, naming, neural_few
 from benchmarks.owners import owners
@@ -103,7 +109,10 @@ TABLES = {
 }
 TABLES["calibration"] = calibration
 TABLES |= {f"neural_{table.__name__}": partial(table, preset="neural") for table in (mistakes, conversations)}
-TABLES |= {table.__name__: table for table in (diarization, diarization_count, diarization_noise)}
+TABLES |= {
+    table.__name__: table
+    for table in (diarization, diarization_count, diarization_doubt, diarization_stability, diarization_noise)
+}
 
 
 @click.command()

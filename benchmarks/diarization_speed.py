@@ -1,24 +1,29 @@
-"""The speed and memory of the `diarize` command on long recordings, and senko beside it if that is installed.
+"""The speed and memory of the `diarize` command on long recordings, and a race against sherpa-onnx.
 
-QEMSPEECH_ENCODER and QEMSPEECH_VAD choose the models.
+QEMSPEECH_ENCODER, QEMSPEECH_VAD and QEMSPEECH_SEGMENTER choose the models.
 """
 
 import sys
 import tempfile
 import time
-from importlib.util import find_spec
-from itertools import count
+from collections.abc import Callable
+from itertools import count, product
 from pathlib import Path
 
 import click
+import numpy as np
 import soundfile
 
-import qemspeech
 from benchmarks.conditions import RATE
 from benchmarks.diarization import error_rate, score
 from benchmarks.talks import Builder, given
 from benchmarks.timing import machine, usage_of
+from qemspeech.diarization.pipeline import Diarizer
+from qemspeech.pretrained.catalogue import PUBLISHED
+from qemspeech.pretrained.files import PretrainedFile
+from qemspeech.pretrained.hub import fetch
 from qemspeech.support.tables import Table
+from qemspeech.transcript import Turn
 
 PEOPLE = 6
 
@@ -42,49 +47,57 @@ def growth(corpora: Path, scratch: Path, lengths: tuple[float, ...], jobs: int) 
     return Table(["minutes of speech", "seconds", "times real time", "peak MB"], rows)
 
 
-def against_senko(corpora: Path, scratch: Path, jobs: int) -> Table:
-    """Both in this process, with their models already loaded."""
-    import senko
+def load_sherpa(ours: Diarizer) -> Callable[[np.ndarray], list[Turn]]:
+    """With our files and as many threads, at the best of three thresholds that were tried on the meetings."""
+    import sherpa_onnx as sherpa
 
-    rival, path, rows = senko.Diarizer(device="cpu", quiet=True), scratch / "talk.wav", []
+    def path_of(file: PretrainedFile) -> str:
+        return str(fetch(file.kind, file.source)) if file.source in PUBLISHED[file.kind] else file.source
 
-    def ours() -> list[tuple[float, float, str]]:
-        return [(turn.start, turn.end, turn.label) for turn in qemspeech.diarize(path, jobs=jobs)]
+    network = sherpa.OfflineSpeakerSegmentationPyannoteModelConfig(path_of(ours.segmenter.file))
+    config = sherpa.OfflineSpeakerDiarizationConfig(
+        segmentation=sherpa.OfflineSpeakerSegmentationModelConfig(network, num_threads=ours.jobs),
+        embedding=sherpa.SpeakerEmbeddingExtractorConfig(path_of(ours.encoder.file), num_threads=ours.jobs),
+        clustering=sherpa.FastClusteringConfig(threshold=0.7),
+    )
+    rival = sherpa.OfflineSpeakerDiarization(config)
+    return lambda samples: [
+        Turn(max(each.start, 0), each.end, str(each.speaker)) for each in rival.process(samples).sort_by_start_time()
+    ]
 
-    def theirs() -> list[tuple[float, float, str]]:
-        result = rival.diarize(str(path), generate_colors=False)
-        return [(each["start"], each["end"], each["speaker"]) for each in (result["merged_segments"] if result else [])]
 
-    for folder in "conversations", "meetings":
-        talks = given(corpora / folder).values()
-        for name, diarize in ("qemspeech", ours), ("senko", theirs):
-            outcomes, seconds = [], 0.0
-            for talk in talks:
-                soundfile.write(path, talk.samples, RATE, "PCM_16")
-                if not outcomes:
-                    diarize()
-                start = time.perf_counter()
-                turns = diarize()
-                seconds += time.perf_counter() - start
-                outcomes.append(score(talk.truth, turns).strict)
-            speed = sum(len(talk.samples) for talk in talks) / RATE / seconds
-            rows.append([folder, name, error_rate(outcomes), f"{speed:.0f}×"])
-    return Table(["recordings", "program", "strict DER", "times real time"], rows)
+def against_sherpa(corpora: Path, jobs: int) -> Table:
+    """Both in this process with their models loaded, taking turns at each recording."""
+    ours, rows = Diarizer.make(jobs=jobs), []
+    programs = {
+        "qemspeech": lambda samples: ours.diarize((samples, RATE), None)[0].turns,
+        "sherpa-onnx": load_sherpa(ours),
+    }
+    for folder in "meetings", "spontaneous":
+        talks = list(given(corpora / folder).values())
+        errors, seconds = {name: [] for name in programs}, {name: np.zeros(2) for name in programs}
+        for diarize in programs.values():
+            diarize(talks[0].samples[10 * RATE : 22 * RATE])
+        for talk, (name, diarize) in product(talks, programs.items()):
+            seconds[name] -= time.perf_counter(), time.process_time()
+            turns = diarize(talk.samples)
+            seconds[name] += time.perf_counter(), time.process_time()
+            errors[name].append(score(talk.truth, turns).strict)
+        length = sum(len(talk.samples) for talk in talks) / RATE
+        for name, (wall, processor) in seconds.items():
+            rows.append([folder, name, error_rate(errors[name]), f"{length / wall:.1f}×", f"{processor:.1f}"])
+    return Table(["recordings", "program", "strict DER", "times real time", "processor seconds"], rows)
 
 
 @click.command()
 @click.option("--corpora", envvar="QEMSPEECH_CORPORA", required=True, type=click.Path(exists=True, path_type=Path))
 @click.option("--minutes", multiple=True, default=(1.0, 15.0, 45.0), help="A length to measure. May be repeated.")
-@click.option("--four-hours", is_flag=True, help="Measure 240 minutes too.")
+@click.option("--race", is_flag=True, help="Race sherpa-onnx instead, which `make rivals` installs.")
 @click.option("--jobs", default=2)
-def main(corpora: Path, minutes: tuple[float, ...], four_hours: bool, jobs: int) -> None:
+def main(corpora: Path, minutes: tuple[float, ...], race: bool, jobs: int) -> None:
     print(f"{machine()}; --jobs {jobs}\n", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        print(growth(corpora, Path(folder), (*minutes, *[240.0] * four_hours), jobs).markdown(), flush=True)
-        if find_spec("senko"):
-            print(against_senko(corpora, Path(folder), jobs).markdown())
-        else:
-            print("senko was skipped: it isn't installed. `make rivals` adds it, with gigabytes of PyTorch.")
+        print((against_sherpa(corpora, jobs) if race else growth(corpora, Path(folder), minutes, jobs)).markdown())
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pyannote.core import Annotation, Segment
 from pyannote.database.util import load_rttm
+from scipy.signal import resample_poly
 
 from benchmarks.conditions import RATE, Surroundings, by_telephone, mixed, read
 from benchmarks.protocols import OTHER_DAY
@@ -16,6 +17,7 @@ from qemspeech.corpus.voxforge import user_of
 
 TURNS_EACH, FEWEST_TURNS, TURN_SECONDS = 4, 10, (1, 5)
 LONGEST_PAUSE, LEVEL_SPREAD_DB, SNR_DB = 0.5, 4, 25
+ROUNDS = (5, 10, 15, 20, 8, 12, 17, 20)  # people
 
 
 class Talk(NamedTuple):
@@ -55,6 +57,7 @@ class Builder:
         folders = [*sorted((libri / "test").iterdir()), *sorted((libri / "strangers").iterdir())]
         self.readers = folders[held_out::2]
         self.rooms = Surroundings.of(corpora / "surroundings").rooms[held_out::2] if in_rooms else [np.ones(1)]
+        self.crowd = sorted((corpora / "libri-crowd" / "train").iterdir())[held_out::2]
         self.returning = sorted({user_of(name) for name in OTHER_DAY})[held_out::2]
         self.mirror, self.scratch, self.seed = corpora / "voxforge", scratch, int(held_out)
 
@@ -89,6 +92,26 @@ class Builder:
                 turns.insert(rng.integers(len(turns) + 1), (person, piece))
         return self._recorded(turns, rng)._replace(person=person)
 
+    def introductions(self, number: int) -> Talk:
+        """5 to 20 other readers, who each say 5 s, with no room."""
+        rng, truth = np.random.default_rng([self.seed, number]), Annotation()
+        folders = rng.choice(self.crowd, ROUNDS[number % len(ROUNDS)], replace=False)
+        for at, folder in enumerate(folders):
+            truth[Segment(5 * at, 5 * at + 5)] = folder.name
+        return Talk(np.concatenate([read(min(folder.iterdir()))[: 5 * RATE] for folder in folders]), RATE, truth)
+
+    def two_bands(self, number: int) -> Talk:
+        """Three people, of whom the first is on the telephone for the second half, and the second throughout."""
+        rng, turns = np.random.default_rng([self.seed, 300, number]), []
+        names = sorted(dict(spoken := self._turns(3, rng)))
+        for name, piece in spoken:
+            said = sum(other == name for other, _ in turns)
+            if name == names[1] or (name == names[0] and said >= TURNS_EACH // 2):
+                piece = resample_poly(by_telephone(piece), 2, 1)
+            turns.append((name, piece))
+        samples, truth = _end_to_end(turns, rng)
+        return Talk(samples, RATE, truth, names[0])
+
     def _turns(
         self, people: int, rng: np.random.Generator, without: Path | None = None
     ) -> list[tuple[str, np.ndarray]]:
@@ -101,15 +124,20 @@ class Builder:
         return [turns[at] for at in rng.permutation(len(turns))]
 
     def _recorded(self, turns: list[tuple[str, np.ndarray]], rng: np.random.Generator) -> Talk:
-        """Half of the turns follow the last with no pause."""
-        pieces, truth, start = [], Annotation(), 0
-        for name, piece in turns:
-            truth[Segment(start / RATE, (start + len(piece)) / RATE)] = name
-            pieces += [piece, np.zeros(int(max(0, rng.uniform(-LONGEST_PAUSE, LONGEST_PAUSE)) * RATE))]
-            start += len(piece) + len(pieces[-1])
-        samples = Surroundings(self.rooms, [], []).apply("room", np.concatenate(pieces), rng)[0]
+        samples, truth = _end_to_end(turns, rng)
+        samples = Surroundings(self.rooms, [], []).apply("room", samples, rng)[0]
         samples = mixed(samples, rng.normal(size=len(samples)), rng, snr_db=SNR_DB)
         return Talk(0.05 * samples / samples.std(), RATE, truth)
+
+
+def _end_to_end(turns: list[tuple[str, np.ndarray]], rng: np.random.Generator) -> tuple[np.ndarray, Annotation]:
+    """Half of the turns follow the last with no pause."""
+    pieces, truth, start = [], Annotation(), 0
+    for name, piece in turns:
+        truth[Segment(start / RATE, (start + len(piece)) / RATE)] = name
+        pieces += [piece, np.zeros(int(max(0, rng.uniform(-LONGEST_PAUSE, LONGEST_PAUSE)) * RATE))]
+        start += len(piece) + len(pieces[-1])
+    return np.concatenate(pieces), truth
 
 
 def _cut(speech: np.ndarray, seconds: np.ndarray) -> Iterator[np.ndarray]:

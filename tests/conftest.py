@@ -74,6 +74,7 @@ def isolated(tmp_path_factory):
         patch.setenv("NO_PROXY", "127.0.0.1")
         for name in "QEMSPEECH_MIRROR", "QEMSPEECH_ENCODER", "QEMSPEECH_VAD":
             patch.delenv(name, raising=False)
+        patch.setenv("QEMSPEECH_SEGMENTER", "none")
         patch.setenv("HF_HOME", str(tmp_path_factory.mktemp("hub")))
         patch.setenv("HF_HUB_OFFLINE", "1")
         yield
@@ -96,7 +97,7 @@ def corpora():
 
 @pytest.fixture(scope="session")
 def test_models():
-    """A folder with campplus.onnx and silero_vad.onnx."""
+    """A folder with campplus.onnx, silero_vad.onnx and segmentation.onnx."""
     if not os.environ.get("QEMSPEECH_TEST_MODELS"):
         pytest.skip("needs the real models: set QEMSPEECH_TEST_MODELS (see docs/reference/pretrained.md)")
     return Path(os.environ["QEMSPEECH_TEST_MODELS"]).resolve()

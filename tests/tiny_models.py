@@ -139,3 +139,12 @@ def write_detector(path):
     graph.ReduceMax(graph.ReduceMax(state, axes=[0], keepdims=0), axes=[1], name="output")
     inputs = {"input": ["N", "samples"], "state": [2, "N", 128], "sr": []}
     return graph.write(path, inputs, {"output": ["N", 1], "stateN": [2, "N", 128]})
+
+
+def write_segmenter(path):
+    """The interface of pyannote's segmentation-3.0. Whatever is loud is its first local speaker."""
+    graph = Graph()
+    power = graph.AveragePool(graph.Mul("x", "x"), kernel_shape=[991], strides=[270])
+    loudness = graph.Log(graph.Add(graph.Mul(graph.Transpose(power, perm=[0, 2, 1]), 1e4), 1e-9))
+    graph.LogSoftmax(graph.Add(graph.Mul(loudness, np.eye(7)[1]), np.repeat([0.0, -99], [2, 5])), axis=2, name="y")
+    return graph.write(path, {"x": ["N", 1, "T"]}, {"y": ["N", "steps", 7]})

@@ -32,6 +32,12 @@ encoding = click.option("--encoding", metavar="E", help="The code page of text t
     help="The speaker encoder.  [default: the model's, or campplus; env: QEMSPEECH_ENCODER]",
 )
 @click.option("--vad", metavar="NAME|FILE", help="The speech detector.  [default: silero; env: QEMSPEECH_VAD]")
+@click.option(
+    "--segmenter",
+    metavar="NAME|FILE|none",
+    help="What finds overlap and short replies.  [default: pyannote; env: QEMSPEECH_SEGMENTER]",
+)
+@click.option("--exclusive", is_flag=True, help="One speaker at a time, with no overlap.")
 @click.option("--delta-mu", default=0.0, help="Cluster by QEM, with this bound on each step's error in a mean.")
 @click.option("--rttm", is_flag=True, help="Print RTTM instead of text.")
 @click.option("--subtitles", metavar="IN", help="SRT, WebVTT, Whisper's JSON or the like, to be given its speakers.")

@@ -113,13 +113,16 @@ class _Clusters:
 
 
 def _merge_alike(clusters: _Clusters, speech_frames: int) -> None:
-    """Merge the clusters that are one person. A brief one is likelier to be part of another, so it needs less."""
+    """Merge the clusters that are one person. A brief one is likelier to be part of a long one, so it needs less."""
     tuned = clusters.tuned
     enough = np.clip(tuned.duration_threshold_share * speech_frames, *tuned.duration_threshold_bounds)
     while True:
         frames, cosines = clusters.frames, clusters.cosines()
         thresholds = np.interp(frames, (tuned.least_speech, enough), (tuned.same_speaker_if_brief, tuned.same_speaker))
-        same = np.triu(cosines >= np.minimum.outer(thresholds, thresholds), 1)
+        floors = np.interp(frames, tuned.brief, (tuned.same_speaker_if_both_brief, 0))
+        same = np.triu(
+            (cosines >= np.minimum.outer(thresholds, thresholds)) & (cosines >= np.minimum.outer(floors, floors)), 1
+        )
         same &= np.minimum.outer(frames, frames) > tuned.window  # a lone window may straddle two people, and join them
         if not same.any():
             return
@@ -130,6 +133,8 @@ def _drop_smallest(clusters: _Clusters, speech_frames: int) -> bool:
     """Give up a cluster that is too small to be a person. False if there is none."""
     tuned = clusters.tuned
     least = np.interp(speech_frames, (0, tuned.long_recording), (tuned.least_speech, tuned.least_speech_if_long))
+    if tuned.least_speech_if_all_brief:
+        least = np.interp(np.median(clusters.frames), tuned.brief, (tuned.least_speech_if_all_brief, least))
     if len(clusters.frames) == 1 or clusters.frames.min() >= least:
         return False
     clusters.drop(int(clusters.frames.argmin()))

@@ -14,6 +14,7 @@ from qemspeech.errors import AudioError
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.support.arrays import Array
 from qemspeech.support.notes import held_back
+from qemspeech.transcript.parts import Speaker
 
 MOST_FRAMES, BORDER = 3000, 20  # of a speaker in all, and left out at each end of a span
 
@@ -25,33 +26,36 @@ def name_speakers(
     threshold: float,
     fewest: int,
     tuned: Tuning,
-) -> dict[int, str]:
-    """The name of each speaker that the model accepts.
+) -> dict[int, Speaker]:
+    """The name of each speaker that the model accepts. One that it nearly accepts has that label, but isn't `named`.
 
     Two clusters may be one person. But one that scores far below the other is a stranger who resembles them, and so is
     one whose name would leave fewer than `fewest` people.
     """
+    found = [span for span in found if not span.second]
     speakers = sorted({span.speaker for span in found})
     scores = {
         speaker: _score_speech(recording, [each for each in found if each.speaker == speaker], model)
         for speaker in speakers
     }
-    names, best, people = dict[int, str](), dict[str, float](), len(speakers)
+    names, best, people = dict[int, Speaker](), dict[str, float](), len(speakers)
     for speaker in sorted(speakers, key=lambda each: -scores[each].max()):
         score, name = float(scores[speaker].max()), model.names[model.index_of(model.names[scores[speaker].argmax()])]
+        if model.nearly_accepts(score, threshold) and name not in best:
+            names[speaker] = Speaker(name)
         if not model.accepts(score, threshold):
             continue
         if name not in best:
-            names[speaker], best[name] = name, score
+            names[speaker], best[name] = Speaker(name, named=True), score
         elif people > fewest and score >= tuned.second_share * best[name]:
-            names[speaker], people = name, people - 1
+            names[speaker], people = Speaker(name, named=True), people - 1
     return names
 
 
 def _score_speech(recording: Recording, own: Sequence[SpeakerSpan], model: SpeakerModel) -> Array:
     """The model's scores for the surest of a speaker's speech, away from its borders."""
     spans, room = [], MOST_FRAMES
-    for start, end, _, _ in sorted(own, key=lambda span: -span.cosine):
+    for start, end, *_ in sorted(own, key=lambda span: -span.cosine):
         border = min(BORDER, (end - start) // 8)
         if length := min(end - start - 2 * border, room):
             spans.append((start + border, start + border + length))

@@ -8,19 +8,17 @@ from importlib.util import find_spec
 
 from qemspeech.audio.decoding.assembly import MOST_HOURS, allowing_hours
 from qemspeech.audio.decoding.decode import Source, read_recording
-from qemspeech.diarization.clustering import cluster
 from qemspeech.diarization.crosstalk import each_channel_alone
 from qemspeech.diarization.enrolled import name_speakers
-from qemspeech.diarization.parameters import choose_tuning
-from qemspeech.diarization.resegmentation import resegment
 from qemspeech.diarization.results import Diarization
 from qemspeech.diarization.speaker_turns import label_turns
-from qemspeech.diarization.windows import embed_windows
+from qemspeech.diarization.speakers import find_speakers, run_networks
 from qemspeech.errors import AudioError, ModelError, ParameterError, SilenceError
 from qemspeech.mixture.options import require_number
 from qemspeech.pretrained.catalogue import INSTALL
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
+from qemspeech.pretrained.segmenter import Segmenter
 from qemspeech.speakers.access import with_vectors
 from qemspeech.speakers.recognition import Channel, each_chosen_channel, threshold_for
 from qemspeech.speakers.store.model import SpeakerModel
@@ -41,11 +39,13 @@ class Diarizer:
 
     detector: Detector
     encoder: Encoder
+    segmenter: Segmenter | None
     model: SpeakerModel | None
     threshold: float | None
     fewest: int
     most: int | None
     delta_mu: float
+    exclusive: bool
     jobs: int
 
     @classmethod
@@ -55,6 +55,8 @@ class Diarizer:
         model: SpeakerModel | PathLike | None = None,
         encoder: PathLike | None = None,
         vad: PathLike | None = None,
+        segmenter: PathLike | None = None,
+        exclusive: bool = False,
         speakers: int | None = None,
         min_speakers: int | None = None,
         max_speakers: int | None = None,
@@ -76,11 +78,13 @@ class Diarizer:
         return cls(
             Detector.find(vad),
             found,
+            Segmenter.find(segmenter),
             loaded,
             threshold_for(loaded, threshold) if loaded else None,
             fewest,
             most,
             delta_mu,
+            bool(exclusive),
             job_count(jobs),
         )
 
@@ -90,6 +94,8 @@ class Diarizer:
         chosen: dict[str, str | float | None] = {
             "encoder": self.encoder.file.sha256,
             "vad": self.detector.file.sha256,
+            "segmenter": self.segmenter.file.sha256 if self.segmenter else None,
+            "exclusive": "yes" if self.exclusive else None,
             "model": sha256(repr(sorted(self.model.names)).encode()).hexdigest() if self.model else None,
             "threshold": self.threshold,
             "min_speakers": self.fewest if self.fewest > 1 else None,
@@ -119,15 +125,13 @@ class Diarizer:
 
     def _transcript(self, labels: Iterator[str], source: Source, channel: int | None) -> Transcript:
         recording = read_recording(source, channel)
-        tuned = choose_tuning(recording.narrowband)
         with workers(self.jobs, pool="threads") as run:
-            windows = embed_windows(recording, self.detector, self.encoder, run, tuned)
-            centroids = cluster(windows, self.fewest, self.most, self.delta_mu, tuned)
-            found = resegment(windows, centroids, self.fewest, tuned)
-            names = {}
+            heard = run_networks(recording, self.detector, self.encoder, self.segmenter, run)
+            found = find_speakers(recording, heard, self.encoder, self.fewest, self.most, self.delta_mu)
+            known = {}
             if self.model and self.threshold is not None:
-                names = name_speakers(recording, found, self.model, self.threshold, self.fewest, tuned)
-        transcript = label_turns(recording, found, centroids, names, labels, tuned)
+                known = name_speakers(recording, found.spans, self.model, self.threshold, self.fewest, found.tuned)
+            transcript = label_turns(recording, found, known, labels, exclusive=self.exclusive)
         if not transcript.turns:
             report(recording.name, [NO_SPEECH])
         elif (people := len(transcript.speakers)) < self.fewest:

@@ -12,10 +12,14 @@ from qemspeech.transcript.parts import Turn
 
 @dataclass(frozen=True, kw_only=True)
 class RecordingTurn(Turn):
-    """A turn apart from its transcript. `speaker` is the label if that is someone's name, and otherwise None."""
+    """A turn apart from its transcript. `speaker` is the label if that is someone's name, and otherwise None.
+
+    `perhaps` is someone whom they may be, for a person to check.
+    """
 
     file: str
     speaker: str | None
+    perhaps: str | None = None
 
 
 class Diarization(NamedTuple):
@@ -29,7 +33,11 @@ class Diarization(NamedTuple):
     @property
     def turns(self) -> list[RecordingTurn]:
         names = {speaker.label: speaker.label for speaker in self.transcript.speakers if speaker.named}
-        return [RecordingTurn(**vars(t), file=self.file, speaker=names.get(t.label)) for t in self.transcript.turns]
+        guesses = {speaker.label: speaker.perhaps for speaker in self.transcript.speakers}
+        return [
+            RecordingTurn(**vars(turn), file=self.file, speaker=names.get(turn.label), perhaps=guesses[turn.label])
+            for turn in self.transcript.turns
+        ]
 
 
 def flatten(results: Iterable[Diarization]) -> Iterator[RecordingTurn]:

@@ -40,7 +40,7 @@ def join_turns(turns: Sequence[Turn], start: float, end: float, pause: float, ma
     joined, latest = list[Turn](), dict[str, int]()
     for turn in turns:
         at = latest.get(turn.label)
-        if at is not None and turn.start - joined[at].end <= pause and joined[-1].start < joined[at].end:
+        if at is not None and turn.start - joined[at].end <= (pause if joined[-1].start < joined[at].end else 0):
             lengths = [joined[at].end - joined[at].start, turn.end - turn.start]
             score = np.average([joined[at].score or 0, turn.score or 0], weights=lengths)
             joined[at] = replace(joined[at], end=max(joined[at].end, turn.end), score=float(score))

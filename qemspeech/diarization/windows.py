@@ -59,10 +59,12 @@ def _place(start: int, end: int, tuned: Tuning) -> list[tuple[int, int]]:
 
 
 def _embed(samples: Array, encoder: Encoder, level: float, spans: Array) -> Array:
-    features = []
-    for start, end in spans:
-        piece = samples[start * HOP : (end - 1) * HOP + FRAME]
-        features.append(encoder.features(piece * (level / max(float(piece.std()), 1e-9))))  # clear of the log's floor
+    return embed_pieces([samples[start * HOP : (end - 1) * HOP + FRAME] for start, end in spans], encoder, level)
+
+
+def embed_pieces(pieces: list[Array], encoder: Encoder, level: float) -> Array:
+    """A unit vector for each piece of sound, which is first brought to `level`, clear of the logarithm's floor."""
+    features = [encoder.features(piece * (level / max(float(piece.std()), 1e-9))) for piece in pieces]
     if len({len(each) for each in features}) == 1:
         return encoder.embed(np.array(features))
     return np.array([encoder.embed(each) for each in features])

@@ -6,9 +6,10 @@ from itertools import count
 from pathlib import Path
 
 from qemspeech.errors import ModelError
-from qemspeech.pretrained.catalogue import DETECTOR, ENCODER
+from qemspeech.pretrained.catalogue import DETECTOR, ENCODER, SEGMENTER
 from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
+from qemspeech.pretrained.segmenter import NONE, Segmenter
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, load_model
 from qemspeech.support.console import shell_word
@@ -21,6 +22,7 @@ class Commands:
     model: SpeakerModel | None
     encoder: Encoder
     detector: Detector
+    segmenter: Segmenter | None = None
 
     def flags(self) -> tuple[dict[str, object], dict[str, object]]:
         """Those of `enroll`, and those of the `diarize` that then gives the names."""
@@ -31,7 +33,12 @@ class Commands:
         implied = _identity(model).get("source", ENCODER.default)
         own = {"encoder": None if encoder == implied and not os.environ.get(ENCODER.variable) else encoder}
         enroll = {"preset": "neural", **own} if model is None else own if _identity(model) else {}
-        return common | enroll, common | own | {"vad": None if vad == DETECTOR.default else vad}
+        segmenter = self.segmenter.file.source if self.segmenter else NONE
+        others = {
+            "vad": None if vad == DETECTOR.default else vad,
+            "segmenter": None if segmenter == (os.environ.get(SEGMENTER.variable) or SEGMENTER.default) else segmenter,
+        }
+        return common | enroll, common | own | others
 
     def _destination(self) -> tuple[Path, SpeakerModel | None]:
         """The run's model file. Or else the usual one, unless that holds a model that can't take these voices."""

@@ -32,6 +32,9 @@ class Kind(NamedTuple):
 
 ENCODER = Kind("speaker encoder", "--encoder", "QEMSPEECH_ENCODER", "campplus", "a 3D-Speaker or WeSpeaker ONNX file")
 DETECTOR = Kind("speech detector", "--vad", "QEMSPEECH_VAD", "silero", "an ONNX file of Silero VAD 5 or 6")
+SEGMENTER = Kind(
+    "segmenter", "--segmenter", "QEMSPEECH_SEGMENTER", "pyannote", "an ONNX file of pyannote's segmentation-3.0"
+)
 
 PUBLISHED = {
     ENCODER: {
@@ -48,6 +51,14 @@ PUBLISHED = {
             "b3e3ee3cce4c11ceb63b1a0b229d916069c1ddf6",
             "silero_vad.onnx",
             "1a153a22f4509e292a94e67d6f9b85e8deb25b4988682b7e174c65279d8788e3",
+        ),
+    },
+    SEGMENTER: {
+        "pyannote": Published(
+            "csukuangfj/sherpa-onnx-pyannote-segmentation-3-0",
+            "9403a6902bb58e3d5ae8c7e77c3422de279db2e0",
+            "model.onnx",
+            "220ad67ca923bef2fa91f2390c786097bf305bceb5e261d4af67b38e938e1079",
         ),
     },
 }

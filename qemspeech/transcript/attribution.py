@@ -19,7 +19,7 @@ def add_text(diarized: Transcript, text: Transcript, *, keep_labels: bool = Fals
     With `keep_labels`, a voice that has a name keeps it. A segment that is far from every turn gets no speaker.
     """
     diarized, text = _reconcile(diarized, text, keep_labels)
-    index, segments = _TurnIndex(diarized.turns), list[Segment]()
+    index, segments = _TurnIndex(diarized.exclusive_turns()), list[Segment]()
     for segment, end in zip(text.segments, _spoken_ends(text.segments), strict=True):
         if segment.label is not None:
             segments.append(segment)
@@ -70,7 +70,7 @@ def _spoken_ends(segments: Sequence[Segment]) -> list[float]:
 
 def _reconcile(diarized: Transcript, text: Transcript, keep_labels: bool) -> tuple[Transcript, Transcript]:
     """Both with the same labels for the same people. The text's names win, and enrolled names replace its numbers."""
-    index, theirs = _TurnIndex(diarized.turns), {speaker.label: speaker for speaker in text.speakers}
+    index, theirs = _TurnIndex(diarized.exclusive_turns()), {speaker.label: speaker for speaker in text.speakers}
     by_voice, by_label = dict[str, Counter[str]](), dict[str, Counter[str]]()
     for segment in text.segments:
         if segment.label and (turn := index.during(segment.start, segment.end)):

@@ -75,6 +75,10 @@ class Transcript:
             return found
         raise ParameterError(f"Nobody has the label {label!r}. There are: {[each.label for each in self.speakers]}.")
 
+    def exclusive_turns(self) -> list[Turn]:
+        """The turns without the times at which `diarize` found their speaker to be behind another."""
+        return sorted((part for turn in self.turns for part in turn.exclusive_parts()), key=lambda turn: turn.start)
+
     def talking_times(self) -> dict[str, float]:
         """The seconds of each label's turns, from the most to the fewest."""
         seconds: dict[str, float] = {}

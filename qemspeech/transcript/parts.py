@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Real
 from pathlib import PureWindowsPath
@@ -59,17 +59,30 @@ class Speaker:
 
 @dataclass(frozen=True)
 class Turn:
-    """A time in which one person speaks. `channel` counts from 1, and is None for the mix."""
+    """A time in which one person speaks. `channel` counts from 1, and is None for the mix.
+
+    `behind` are the times, each (start, end), at which they aren't the main speaker.
+    """
 
     start: float
     end: float
     label: str
     score: float | None = None
     channel: int | None = None
+    behind: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         _require_times(self)
         require_label(self.label)
+        object.__setattr__(self, "behind", tuple(sorted((float(start), float(end)) for start, end in self.behind)))
+
+    def exclusive_parts(self) -> list["Turn"]:
+        """The parts in which they are the main speaker."""
+        if not self.behind:
+            return [self]
+        edges = [self.start, *(min(max(time, self.start), self.end) for span in self.behind for time in span), self.end]
+        spans = zip(edges[::2], edges[1::2], strict=True)
+        return [replace(self, start=start, end=end, behind=()) for start, end in spans if start < end]
 
 
 @dataclass(frozen=True)

@@ -76,12 +76,14 @@ def run_batch(
         diarizer.model and diarizer.model.path,
         diarizer.encoder.file.source,
         diarizer.detector.file.source,
+        diarizer.segmenter and diarizer.segmenter.file.source,
     ]
     sources: Any = [paths] if is_one_recording(paths) else paths
     if subtitles is not None or html is not None:
         sources, flag = list(sources), "--html" if subtitles is None else "--subtitles"
         inputs.append(name_of(only_recording(sources, flag, "since it writes one file")))
-    files = Files.check(output, html, Commands(diarizer.model, diarizer.encoder, diarizer.detector), inputs)
+    commands = Commands(diarizer.model, diarizer.encoder, diarizer.detector, diarizer.segmenter)
+    files = Files.check(output, html, commands, inputs)
     text_name = str(subtitles) if isinstance(subtitles, str | os.PathLike) else "The segments"
     text = None if subtitles is None else read_transcript(subtitles, encoding=encoding)
     if text and not text.segments:

@@ -19,6 +19,8 @@ def diarize(
     model: SpeakerModel | PathLike | None = None,
     encoder: PathLike | None = None,
     vad: PathLike | None = None,
+    segmenter: PathLike | None = None,
+    exclusive: bool = False,
     speakers: int | None = None,
     min_speakers: int | None = None,
     max_speakers: int | None = None,
@@ -35,7 +37,7 @@ def diarize(
     html: PathLike | None = None,
     scheduler: str | None = None,
 ) -> list[RecordingTurn]:
-    """Say who spoke when. Nobody need be enrolled. Silence and music get no turn, and overlap gets one speaker.
+    """Say who spoke when. Nobody need be enrolled. Silence and music get no turn, and turns may overlap.
 
     Parameters
     ----------
@@ -47,6 +49,10 @@ def diarize(
         A name or an ONNX file. By default $QEMSPEECH_ENCODER, or a neural model's own, or "campplus".
     vad : str or path, optional
         The speech detector: a name or an ONNX file. By default $QEMSPEECH_VAD, or "silero".
+    segmenter : str or path, optional
+        What finds overlap: a name, an ONNX file, or "none". By default $QEMSPEECH_SEGMENTER, or "pyannote".
+    exclusive : bool
+        One speaker at a time, in each channel.
     speakers, min_speakers, max_speakers : int, optional
         How many people speak in each recording or channel, or bounds on that. By default it is found.
     threshold : float, optional
@@ -80,9 +86,9 @@ def diarize(
     -------
     list of turns
         With `file`, `start`, `end`, `label` (a name, or speaker-1, speaker-2 and so on), `speaker` (the name, or
-        None), `score` (the cosine between the turn and its voice) and `channel`. A recording that can't be used
-        raises AudioError, with `out` once the rest are done. Under "each", an unusable channel only warns.
-        `diarize_each` gives a Transcript or an error for each recording.
+        None), `perhaps` (a name that just missed the threshold), `score` (how much nearer the turn is to its speaker
+        than to any other) and `channel`. A recording that can't be used raises AudioError, with `out` once the rest are
+        done. Under "each", an unusable channel only warns. `diarize_each` gives a Transcript or an error for each recording.
 
     Examples
     --------

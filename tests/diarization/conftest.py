@@ -35,7 +35,8 @@ def tiny(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def real(test_models):
-    return {"encoder": test_models / "campplus.onnx", "vad": test_models / "silero_vad.onnx"}
+    files = {"encoder": "campplus.onnx", "vad": "silero_vad.onnx", "segmenter": "segmentation.onnx"}
+    return {option: test_models / name for option, name in files.items()}
 
 
 @pytest.fixture(scope="session")

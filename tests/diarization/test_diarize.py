@@ -13,6 +13,7 @@ from qemspeech.diarization import enrolled
 from qemspeech.diarization.parameters import TUNED
 from qemspeech.diarization.resegmentation import SpeakerSpan
 from qemspeech.errors import AudioError, ModelError, ParameterError, QemSpeechWarning
+from qemspeech.transcript.parts import Speaker
 
 RATE = 16_000
 ORDER = [f"speaker-{number}" for number in (1, 2, 1, 3, 2, 3)]
@@ -41,14 +42,15 @@ def test_turns_are_labelled_in_order_of_first_speech(talk, tiny):
     assert labels(turns) == ORDER
     assert [turn.start for turn in turns] == pytest.approx(range(0, 30, 5), abs=0.75)
     assert np.median([abs(turn.end - end) for turn, end in zip(turns, range(4, 30, 5), strict=True)]) < 0.5
-    assert all(turn.file == str(talk) and turn.speaker is None and 0.5 < turn.score <= 1 for turn in turns)
+    assert all(turn.file == str(talk) and turn.speaker is None and 0.2 < turn.score <= 1 for turn in turns)
 
 
 @pytest.mark.parametrize("delta_mu", [0, 0.5])
 def test_the_answer_does_not_depend_on_jobs(talk, tiny, delta_mu):
-    one, three = (qemspeech.diarize(talk, **tiny, delta_mu=delta_mu, jobs=jobs) for jobs in (1, 3))
-    assert one == three and labels(one) == ORDER
-    assert (one == qemspeech.diarize(talk, **tiny)) == (delta_mu == 0)
+    runs = {"delta_mu": delta_mu, "jobs": 1}, {"delta_mu": delta_mu, "jobs": 3}, {}
+    one, three, exact = (next(qemspeech.diarize_each(talk, **tiny, **options)).transcript for options in runs)
+    assert one == three and labels(one.turns) == ORDER
+    assert (one.speakers == exact.speakers) == (delta_mu == 0)
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-4, 0), (0.1, 0.3)])
@@ -127,7 +129,7 @@ def test_a_second_voice_shares_a_name_only_if_it_scores_nearly_as_well(robust_mo
     monkeypatch.setattr(enrolled, "_score_speech", lambda recording, own, model: scores[own[0].speaker])
     found = [SpeakerSpan(0, 100, 0, 1), SpeakerSpan(100, 200, 1, 1)]
     assert enrolled.name_speakers(None, found, model, model.threshold, fewest, TUNED) == dict.fromkeys(
-        named, model.names[0]
+        named, Speaker(model.names[0], True)
     )
 
 

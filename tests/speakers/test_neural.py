@@ -16,11 +16,11 @@ from scipy.signal import fftconvolve
 
 import qemspeech
 from qemspeech.audio.features.speech import speech_features
+from qemspeech.audio.telephone import through_codecs
 from qemspeech.errors import CorpusError, ModelError, ParameterError
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.enrolment.building import require_frames
 from qemspeech.speakers.presets.neural.front_end import modulation_of
-from qemspeech.speakers.presets.neural.telephone import through_codecs
 from qemspeech.speakers.scoring.adaptive_normalisation import AdaptiveNormalisation
 from qemspeech.speakers.store.model_file import load_for_change
 from qemspeech.speakers.store.settings import Settings
