@@ -3,8 +3,8 @@
 import numpy as np
 
 from qemspeech.audio.decoding.assembly import falls_off_at_4k
+from qemspeech.audio.features.telephone import through_codecs
 from qemspeech.audio.frames import HOP
-from qemspeech.audio.telephone import through_codecs
 from qemspeech.diarization.parameters import Tuning
 from qemspeech.diarization.windows import Windows, embed_pieces
 from qemspeech.pretrained.encoder import Encoder

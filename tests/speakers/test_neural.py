@@ -16,7 +16,7 @@ from scipy.signal import fftconvolve
 
 import qemspeech
 from qemspeech.audio.features.speech import speech_features
-from qemspeech.audio.telephone import through_codecs
+from qemspeech.audio.features.telephone import through_codecs
 from qemspeech.errors import CorpusError, ModelError, ParameterError
 from qemspeech.pretrained.encoder import Encoder
 from qemspeech.speakers.enrolment.building import require_frames

@@ -94,7 +94,7 @@ def _features(encoder: Encoder, telephone: bool, narrowband: bool, samples: Arra
     for own, frames in pieces if len(pieces) < MANY_PIECES else progress(pieces, len(pieces), "Encoding", always=True):
         sounds = [audible(_sound_of(samples, frames))]
         if telephone and not narrowband:
-            from qemspeech.audio.telephone import through_codecs
+            from qemspeech.audio.features.telephone import through_codecs
 
             sounds += through_codecs(sounds[0])
         vectors = encoder.embed(np.array([encoder.features(each) for each in sounds]))
