@@ -54,7 +54,8 @@ class EncoderExtractor(base.Extractor):
         rows = self._rows(speech)
         pieces, weights = self._in_band(rows.vectors, band), rows.weights
         frames, pitch = weights.sum(), float(np.average(rows.pitch, weights=weights))
-        qualities = Qualities(_duration_compensation(frames), pitch, frames, _mean_modulation(rows))
+        heard = min(frames, 2.5 * weights.max())  # a timeline's many brief windows score like a short clip
+        qualities = Qualities(_duration_compensation(frames), pitch, heard, _mean_modulation(rows))
         confidence = float(np.average(rows.confidence, weights=weights))
         return base.Embedding(unit(weights @ pieces), pieces[rows.confidence == 1], qualities, confidence)
 
