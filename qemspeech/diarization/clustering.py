@@ -87,8 +87,10 @@ class _Clusters:
     @classmethod
     def of(cls, windows: Windows, weights: Array, labels: Array, tuned: Tuning) -> "_Clusters":
         frames, reached = np.zeros(labels.max() + 1), np.zeros(labels.max() + 1, int)
-        # Short windows, such as laughs and "mm", count for less.
-        for (start, end), label, weight in zip(windows.spans.tolist(), labels.tolist(), weights, strict=True):
+        # Short and doubtful windows, such as laughs and "mm", count for less.
+        for (start, end), label, weight in zip(
+            windows.spans.tolist(), labels.tolist(), weights * windows.certainty, strict=True
+        ):
             frames[label] += (end - max(start, reached[label])) * weight
             reached[label] = end
         return cls(labels, sum_by_label(windows.vectors, weights, labels), frames, tuned)
@@ -97,6 +99,11 @@ class _Clusters:
         """Those that the means would have with endless speech. The cosines of a little are lowered by noise."""
         directions = unit(self.sums) / np.sqrt(self.frames / (self.frames + self.tuned.noise_frames))[:, None]
         return directions @ directions.T
+
+    def are_introductions(self) -> bool:
+        """Whether most are brief. Then they are people who speak in turn, and not stray pieces of the long ones."""
+        frames = self.frames[self.frames > self.tuned.window]
+        return bool((frames < self.tuned.introduction).sum() > max(2, len(frames) / 2))
 
     def merge_best(self, scores: Array) -> None:
         """Merge the pair with the highest score."""
@@ -119,10 +126,9 @@ def _merge_alike(clusters: _Clusters, speech_frames: int) -> None:
     while True:
         frames, cosines = clusters.frames, clusters.cosines()
         thresholds = np.interp(frames, (tuned.least_speech, enough), (tuned.same_speaker_if_brief, tuned.same_speaker))
-        floors = np.interp(frames, tuned.brief, (tuned.same_speaker_if_both_brief, 0))
-        same = np.triu(
-            (cosines >= np.minimum.outer(thresholds, thresholds)) & (cosines >= np.minimum.outer(floors, floors)), 1
-        )
+        if clusters.are_introductions():
+            thresholds[:] = max(tuned.same_speaker, tuned.same_speaker_in_round)
+        same = np.triu(cosines >= np.minimum.outer(thresholds, thresholds), 1)
         same &= np.minimum.outer(frames, frames) > tuned.window  # a lone window may straddle two people, and join them
         if not same.any():
             return
@@ -133,8 +139,8 @@ def _drop_smallest(clusters: _Clusters, speech_frames: int) -> bool:
     """Give up a cluster that is too small to be a person. False if there is none."""
     tuned = clusters.tuned
     least = np.interp(speech_frames, (0, tuned.long_recording), (tuned.least_speech, tuned.least_speech_if_long))
-    if tuned.least_speech_if_all_brief:
-        least = np.interp(np.median(clusters.frames), tuned.brief, (tuned.least_speech_if_all_brief, least))
+    if clusters.are_introductions():
+        least = tuned.window + 1
     if len(clusters.frames) == 1 or clusters.frames.min() >= least:
         return False
     clusters.drop(int(clusters.frames.argmin()))

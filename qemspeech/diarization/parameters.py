@@ -37,10 +37,8 @@ class Tuning:
     least_speech: int = 250  # to count as a person
     least_speech_if_long: int = 400  # and with `long_recording` of speech or more, which offers more flukes
     long_recording: int = 180_000
-    # For a round of introductions. 0 is no special case.
-    brief: tuple[int, int] = (600, 2400)  # the speech over which a cluster gradually stops being brief
-    same_speaker_if_both_brief: float = 0.0
-    least_speech_if_all_brief: int = 0  # where the median cluster is
+    introduction: int = 0  # the most that someone says in a round of introductions; 0 looks for no such round
+    same_speaker_in_round: float = 0.66
 
     # Resegmentation
     change: float = 0.5  # what a change of speaker costs within speech, in cosine times tenths of a second
@@ -51,11 +49,12 @@ class Tuning:
     chunk_hop: int = 500  # half of it was no more accurate
     detector_share: float = 0.35  # of the speech probability; the rest is the segmenter's
     speech: float = 0.3  # the speech probability above which a frame is speech
+    reach: int = 100  # how far speech may be from any sign of it by the detector
     overlap: float = 0.6  # and the same for two people at once
     purity: float = 0.8  # the share of a window in which a local speaker is alone, for it to stand for them
     least_alone: int = 30  # a local speaker who is alone for less is embedded with their overlap
     sharing_cost: float = 0.2  # in cosine, for two local speakers to be one cluster
-    vote: float = 0.1  # what the chunks' votes weigh beside the windows' cosines
+    vote: float = 0.05  # what the chunks' votes weigh beside the windows' cosines
     second_vote: float = 0.1  # the share of the votes that a second speaker needs
     same_speaker_across_bands: float = 0.6
 
@@ -77,4 +76,4 @@ def choose_tuning(narrowband: bool, *, fused: bool) -> Tuning:
     tuned = TELEPHONE if narrowband else TUNED
     if not fused:
         return tuned
-    return replace(tuned, least_speech_if_all_brief=151, same_speaker_if_both_brief=0.66, longest_pause=0.5, margin=0.0)
+    return replace(tuned, introduction=600, longest_pause=0.55, margin=0.0)

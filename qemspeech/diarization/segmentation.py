@@ -1,6 +1,6 @@
 """The segmenter's view: how many people speak in each frame, and which frames of a chunk are one local speaker's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -62,12 +62,18 @@ def _classify(samples: Array, segmenter: Segmenter, level: float, start: int) ->
 
 def refine_windows(windows: Windows, chunks: Chunks, tuned: Tuning) -> Windows:
     """With the speech that both networks together find, and only the windows that are mostly one person's."""
+    from scipy.ndimage import maximum_filter1d
+
     speech = (1 - tuned.detector_share) * chunks.speech + tuned.detector_share * windows.probabilities
+    speech *= maximum_filter1d(windows.probabilities, 2 * tuned.reach + 1) > tuned.offset  # or it may be music
     regions = find_runs(speech > tuned.speech)
     regions = regions[regions[:, 1] - regions[:, 0] >= tuned.shortest_speech]
-    alone = np.cumsum(np.append(0, np.minimum(speech > tuned.speech, 1 - chunks.overlap)), dtype=float)
-    shares = np.diff(alone[windows.spans])[:, 0] / windows.lengths
-    kept = shares > 0.5
+    kept = _average(np.minimum(speech > tuned.speech, 1 - chunks.overlap), windows) > 0.5
     if not kept.any() or not len(regions):  # too little to go by
         return windows
-    return replace(windows, spans=windows.spans[kept], vectors=windows.vectors[kept], regions=regions)
+    certainty = np.minimum(_average(chunks.speech, windows) / tuned.purity, 1)
+    return Windows(windows.spans[kept], windows.vectors[kept], regions, windows.probabilities, certainty[kept])
+
+
+def _average(values: Array, windows: Windows) -> Array:
+    return np.diff(np.cumsum(np.append(0, values), dtype=float)[windows.spans])[:, 0] / windows.lengths

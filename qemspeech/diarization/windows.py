@@ -22,13 +22,15 @@ MANY_BATCHES = 200  # enough to show progress in a log too
 @dataclass(frozen=True)
 class Windows:
     """`spans` (n, 2) are frames, in order, and `vectors` (n, d) have unit length. Each window lies in one of the
-    speech `regions`. `probabilities` are the detector's, for every frame.
+    speech `regions`. `probabilities` are the detector's, for every frame. `certainty` is how sure the segmenter is
+    that each window is speech.
     """
 
     spans: Array
     vectors: Array
     regions: Array
     probabilities: Array
+    certainty: Array | float = 1.0
 
     @property
     def speech_frames(self) -> int:
