@@ -1,19 +1,18 @@
 """Reaching a model's voice vectors, for the commands that have no meaning without them."""
 
 import os
-import warnings
 from pathlib import Path
 
 from qemspeech.audio.decoding.decode import Source, name_of
 from qemspeech.audio.features.clips import Clip, FrontEnd, load_clip
-from qemspeech.errors import ModelError, QemSpeechWarning
+from qemspeech.errors import ModelError
 from qemspeech.speakers.enrolment.building import assemble
 from qemspeech.speakers.scoring.scorer import PairSide, VectorScorer
 from qemspeech.speakers.store.model import ENOUGH_BACKGROUND, Draft, SpeakerModel, new_settings, preset_named
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, as_model
 from qemspeech.support.advice import remedy
 from qemspeech.support.files import PathLike
-from qemspeech.support.notes import report
+from qemspeech.support.notes import report, warn
 from qemspeech.support.parallel import workers
 
 
@@ -26,11 +25,9 @@ def with_vectors(model: SpeakerModel, command: str, jobs: int | None) -> tuple[S
             f"{remedy('enroll', 'NAME', 'PATH', model='FILE')} or {remedy('background', 'DIR', model='FILE')}."
         )
     if not isinstance(model.scorer, VectorScorer):
-        warnings.warn(
+        warn(
             f"This model is in an earlier format, so {command} rebuilds it on every run. To do that once and for "
-            f"all: {remedy('background', refit=True, model=model.path)}.",
-            QemSpeechWarning,
-            stacklevel=3,
+            f"all: {remedy('background', refit=True, model=model.path)}."
         )
         with workers(jobs) as run:
             speakers = [model.preset.from_format_1(speaker) for speaker in model.speakers]
@@ -55,10 +52,10 @@ def as_background(
         )
     loaded, scorer = with_vectors(as_model(model, encoder), command, jobs)
     if loaded.defect:
-        warnings.warn(loaded.defect, QemSpeechWarning, stacklevel=3)
+        warn(loaded.defect)
     if (voices := len(loaded.voices)) < ENOUGH_BACKGROUND and not loaded.preset.pretrained:
         message = f"The model knows only {voices} voices, so two strangers may seem alike. Add more with {add}."
-        warnings.warn(message, QemSpeechWarning, stacklevel=3)
+        warn(message)
     return loaded, scorer
 
 

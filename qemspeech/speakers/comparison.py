@@ -1,6 +1,5 @@
 """Recordings set against each other rather than against enrolled speakers."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from qemspeech.audio.decoding.decode import Source, name_of, read_recording
 from qemspeech.audio.features.clips import FrontEnd
 from qemspeech.corpus.loading import blamed_on, each_recording
 from qemspeech.corpus.trials import read_trials
-from qemspeech.errors import AudioError, CorpusError, ParameterError, QemSpeechWarning
+from qemspeech.errors import AudioError, CorpusError, ParameterError
 from qemspeech.speakers.access import as_background, read_pair_side
 from qemspeech.speakers.evaluation.det_plot import write_det_plot
 from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, min_detection_cost
@@ -22,7 +21,7 @@ from qemspeech.speakers.scoring.scorer import PairSide, VectorScorer
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.support.files import PathLike, require_writable, write_csv
-from qemspeech.support.notes import held_back
+from qemspeech.support.notes import held_back, warn
 from qemspeech.support.parallel import workers
 from qemspeech.support.progress import progress
 
@@ -152,7 +151,7 @@ def _score_trials(
     scores, accepted = map(np.array, zip(*verdicts, strict=True))
     known = [str(file) for file, voice in voices.items() if model.knows(voice.fingerprint)]
     if caveat := flattery(known, len(voices)):
-        warnings.warn(caveat, QemSpeechWarning, stacklevel=3)
+        warn(caveat)
     curve = detection_errors(scores[same], scores[~same]) if labelled else None
     summary = {
         "trials": len(usable),

@@ -1,6 +1,5 @@
 """Recordings as vectors, for people's own clustering."""
 
-import warnings
 import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,13 +12,14 @@ import numpy as np
 from qemspeech.audio.decoding.decode import Source
 from qemspeech.audio.features.clips import FrontEnd
 from qemspeech.corpus.loading import each_recording
-from qemspeech.errors import AudioError, ParameterError, QemSpeechWarning
+from qemspeech.errors import AudioError, ParameterError
 from qemspeech.speakers.access import as_background, read_pair_side
 from qemspeech.speakers.scoring.scorer import VectorScorer
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
 from qemspeech.support.arrays import Array
 from qemspeech.support.files import PathLike, atomic_write, require_replaceable
+from qemspeech.support.notes import warn
 from qemspeech.support.parallel import workers
 from qemspeech.support.progress import progress
 
@@ -89,11 +89,9 @@ def embed(
     if not files:
         raise AudioError("\n".join(["No recording could be used.", *errors]))
     if 0 < len(narrow) < len(files):
-        warnings.warn(
+        warn(
             f"{len(narrow)} of {len(files)} recordings, such as {narrow[0]}, are 8 kHz (narrowband) audio. Their "
-            "cosines with the others are lower than they should be, so cluster the two kinds apart.",
-            QemSpeechWarning,
-            stacklevel=2,
+            "cosines with the others are lower than they should be, so cluster the two kinds apart."
         )
     embeddings = np.array(vectors)
     if output is not None:

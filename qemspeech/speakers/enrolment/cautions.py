@@ -5,11 +5,12 @@ import warnings
 from qemspeech.errors import QemSpeechWarning
 from qemspeech.speakers.fitting import emptied_warning
 from qemspeech.speakers.store.model import ENOUGH_SECONDS, SpeakerModel, Speech
-from qemspeech.speakers.store.names import canonical, listed
+from qemspeech.speakers.store.names import listed
 from qemspeech.support.advice import remedy
 from qemspeech.support.console import printable
 from qemspeech.support.notes import report
 from qemspeech.support.parallel import workers
+from qemspeech.support.text import nfc
 
 
 def warn_of_contents(model: SpeakerModel, speech: Speech, jobs: int | None) -> None:
@@ -32,12 +33,12 @@ def warn_of_contents(model: SpeakerModel, speech: Speech, jobs: int | None) -> N
 
 
 def warn_of_limits(model: SpeakerModel, changed: Speech) -> None:
-    names = set(map(canonical, changed))
-    own_fits = [fit for fit in model.fits if canonical(fit.name) in names or model.preset.makes_vectors]
+    names = set(map(nfc, changed))
+    own_fits = [fit for fit in model.fits if nfc(fit.name) in names or model.preset.makes_vectors]
     for message in model.defect, *model.label_warnings, model.too_few_speakers(), emptied_warning(own_fits):
         if message:
             warn(message)
-    brief = [each for each in model.speakers if canonical(each.name) in names and each.seconds < ENOUGH_SECONDS]
+    brief = [each for each in model.speakers if nfc(each.name) in names and each.seconds < ENOUGH_SECONDS]
     if brief:
         shown = listed([f"{each.name} ({each.seconds:.1f} s)" for each in brief])
         warn(f"Too few seconds of speech to judge strangers well: {shown}. Give at least {ENOUGH_SECONDS} s.")

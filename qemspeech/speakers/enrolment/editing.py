@@ -1,21 +1,22 @@
 """Mending a model file: taking a speaker or a clip out, and renaming or merging speakers."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
-from qemspeech.errors import ModelError, QemSpeechWarning
+from qemspeech.errors import ModelError
 from qemspeech.speakers.enrolment.building import assemble
 from qemspeech.speakers.enrolment.vector_preset import VectorPreset
 from qemspeech.speakers.scoring.scorer import VectorScorer
 from qemspeech.speakers.store.locking import HeldModel, changing
 from qemspeech.speakers.store.model import ClipRecord, Draft, Speaker, SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL
-from qemspeech.speakers.store.names import canonical, listed, new_name
+from qemspeech.speakers.store.names import listed, new_name
 from qemspeech.support.advice import remedy
 from qemspeech.support.files import PathLike
+from qemspeech.support.notes import warn
 from qemspeech.support.parallel import workers
+from qemspeech.support.text import nfc
 
 
 def remove_speaker(
@@ -78,11 +79,9 @@ def remove_speaker(
         warn_of_remains(held, updated, gone, name if clip is None else None)
     scorer = before.scorer
     if clip is None and isinstance(scorer, VectorScorer) and scorer.cohort.has_unnamed_twin(before.index_of(name)):
-        warnings.warn(
+        warn(
             f"An unnamed background voice sounds like {listed([name])}, and its speech is still in {model}. If it is "
-            f"theirs, give the background again without them: {remedy('background', 'DIR', clear=True, model=model)}.",
-            QemSpeechWarning,
-            stacklevel=2,
+            f"theirs, give the background again without them: {remedy('background', 'DIR', clear=True, model=model)}."
         )
     return updated
 
@@ -129,11 +128,11 @@ def rename_speaker(
 
 def entries(draft: Draft, name: str) -> list[Speaker]:
     """The speakers who are `name` in any spelling."""
-    return [speaker for speaker in draft.speakers if canonical(speaker.name) == canonical(name)]
+    return [speaker for speaker in draft.speakers if nfc(speaker.name) == nfc(name)]
 
 
 def without(draft: Draft, name: str) -> Draft:
-    return replace(draft, speakers=[each for each in draft.speakers if canonical(each.name) != canonical(name)])
+    return replace(draft, speakers=[each for each in draft.speakers if nfc(each.name) != nfc(name)])
 
 
 def warn_of_remains(
@@ -143,11 +142,9 @@ def warn_of_remains(
     held.warn_of_remains(clips, name)
     trained_on = model.scorer.trained_on if model and isinstance(model.scorer, VectorScorer) else []
     if any(clip.fingerprint in voice for voice in trained_on for clip in clips):
-        warnings.warn(
+        warn(
             f"The background of {held.path} was fitted to the removed speech among that of many others, and is kept "
-            f"as it is. To fit it without: {remedy('background', refit=True, model=held.path)}.",
-            QemSpeechWarning,
-            stacklevel=3,
+            f"as it is. To fit it without: {remedy('background', refit=True, model=held.path)}."
         )
 
 
@@ -165,15 +162,15 @@ def _save(held: HeldModel, draft: Draft, jobs: int | None) -> SpeakerModel:
         model = assemble(draft, run)
     held.save(model)
     for message in filter(None, (model.defect, *model.label_warnings)):
-        warnings.warn(message, QemSpeechWarning, stacklevel=3)
+        warn(message)
     return model
 
 
 def _index_of(label: str, clips: Sequence[ClipRecord], name: str) -> int:
-    labels = [canonical(clip.label) for clip in clips]
-    if canonical(label) in labels:
-        return labels.index(canonical(label))
-    named = [at for at, each in enumerate(labels) if PurePath(each).name == PurePath(canonical(label)).name]
+    labels = [nfc(clip.label) for clip in clips]
+    if nfc(label) in labels:
+        return labels.index(nfc(label))
+    named = [at for at, each in enumerate(labels) if PurePath(each).name == PurePath(nfc(label)).name]
     if len(named) != 1:
         cause = "several clips" if named else "no clip"
         shown = listed([labels[at] for at in named] or labels, 10)

@@ -11,10 +11,10 @@ from qemspeech.speakers.enrolment import stored_speech, voiceprints
 from qemspeech.speakers.scoring.extractor import Extractor
 from qemspeech.speakers.scoring.scorer import VectorScorer
 from qemspeech.speakers.store.model import Draft, Fit, Preset, Scorer, Speaker, SpeakerModel, Speech
-from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.arrays import Array
 from qemspeech.support.parallel import Mapper
+from qemspeech.support.text import nfc
 
 
 @dataclass
@@ -56,7 +56,7 @@ class VectorPreset(Preset):
     def assemble(self, draft: Draft, run: Mapper) -> SpeakerModel:
         people: dict[str, Speaker] = {}
         for speaker in draft.speakers:
-            name = canonical(speaker.name)
+            name = nfc(speaker.name)
             people[name] = self.merge(draft.settings, people[name], speaker) if name in people else speaker
         # Someone who is enrolled from a background voice's own recording is no longer unnamed.
         named = {clip.fingerprint for speaker in people.values() for clip in speaker.clips}

@@ -16,11 +16,12 @@ from qemspeech.speakers.evaluation.det_plot import write_det_plot
 from qemspeech.speakers.evaluation.metrics import detection_errors, equal_error_rate, wilson_interval
 from qemspeech.speakers.store.model import SpeakerModel
 from qemspeech.speakers.store.model_file import DEFAULT_MODEL, as_model
-from qemspeech.speakers.store.names import canonical, listed
+from qemspeech.speakers.store.names import listed
 from qemspeech.support.arrays import Array
 from qemspeech.support.console import printable
 from qemspeech.support.files import PathLike, write_csv, write_json
 from qemspeech.support.notes import warn
+from qemspeech.support.text import nfc
 
 
 class _Scored(NamedTuple):
@@ -77,7 +78,7 @@ def evaluate(
         {each.fingerprint: each.label for each in trained},
         ((item, each.fingerprint) for item, each in tested),
     )
-    voices = [canonical(item.speaker) for item, _ in tested]
+    voices = [nfc(item.speaker) for item, _ in tested]
     if not loaded.people.keys() & voices:
         problem = f"{corpus.root}: no usable test clip is of a speaker in the model. Check --data-dir and --model."
         raise CorpusError("\n".join(map(printable, [problem, *errors])))
@@ -150,10 +151,10 @@ def _caveat(model: SpeakerModel, voices: Sequence[str], known: Sequence[str]) ->
 
 
 def _warn_of_mismatches(model: SpeakerModel, test: list[Item], tested: Sequence[tuple[Item, _Scored]]) -> None:
-    bands = {canonical(speaker.name): speaker.narrowband for speaker in model.speakers}
-    if absent := sorted({canonical(item.speaker) for item in test} - bands.keys()):
+    bands = {nfc(speaker.name): speaker.narrowband for speaker in model.speakers}
+    if absent := sorted({nfc(item.speaker) for item in test} - bands.keys()):
         warn(f"Not in the model, so counted as strangers: {listed(absent)}.")
-    crossed = [item for item, each in tested if bands.get(canonical(item.speaker), each.narrowband) != each.narrowband]
+    crossed = [item for item, each in tested if bands.get(nfc(item.speaker), each.narrowband) != each.narrowband]
     if crossed:
         warn(
             f"{len(crossed)} clips, such as {crossed[0].path}, set 8 kHz (narrowband) audio against 16 kHz "
@@ -166,9 +167,9 @@ def _prediction(model: SpeakerModel, item: Item, scores: Array) -> dict[str, Any
     return {
         "file": item.label,
         "speaker": item.speaker,
-        "enrolled": canonical(item.speaker) in model.people,
+        "enrolled": nfc(item.speaker) in model.people,
         "predicted": best,
-        "correct": canonical(best) == canonical(item.speaker),
+        "correct": nfc(best) == nfc(item.speaker),
         "score": score,
         "accepted": model.accepts(score, model.threshold),
     }

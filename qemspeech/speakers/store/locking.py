@@ -21,7 +21,7 @@ from qemspeech.speakers.store.model_file import (
     require_file,
     save_model,
 )
-from qemspeech.speakers.store.names import canonical, listed
+from qemspeech.speakers.store.names import listed
 from qemspeech.support.files import (
     PathLike,
     abandoned_scratch,
@@ -32,6 +32,7 @@ from qemspeech.support.files import (
     scratch_label,
 )
 from qemspeech.support.notes import warn
+from qemspeech.support.text import nfc
 
 DOWNLOADS_CACHE = Path("data/cache")
 
@@ -165,7 +166,7 @@ def _holds(backup: Path, clips: Sequence[ClipRecord], name: str | None) -> bool:
         names, sounds = read_clips(backup)
     except NotAModel:
         return False
-    named = name is not None and canonical(name) in map(canonical, names)
+    named = name is not None and nfc(name) in map(nfc, names)
     return named or any(clip.fingerprint in sounds for clip in clips)
 
 

@@ -20,12 +20,12 @@ from qemspeech.mixture.state import Mixture
 from qemspeech.quantum.measures import MatrixMeasures
 from qemspeech.speakers.presets import REGISTRY
 from qemspeech.speakers.store.findings import Finding, describe
-from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.advice import remedy
 from qemspeech.support.arrays import Array
 from qemspeech.support.files import PathLike
 from qemspeech.support.parallel import Mapper
+from qemspeech.support.text import nfc
 
 ENOUGH_SPEAKERS = 5
 ENOUGH_SECONDS = 8
@@ -200,22 +200,22 @@ class SpeakerModel:
         """
         indices: dict[str, list[int]] = {}
         for at, speaker in enumerate(self.speakers):
-            indices.setdefault(canonical(speaker.name), []).append(at)
+            indices.setdefault(nfc(speaker.name), []).append(at)
         return indices
 
     def indices_of(self, name: str) -> list[int]:
         """The indices in `speakers` of every spelling of `name`. A ModelError if there are none."""
-        if canonical(name) not in self.people:
+        if nfc(name) not in self.people:
             from difflib import get_close_matches
 
-            close = get_close_matches(canonical(name), self.people, 1)
+            close = get_close_matches(nfc(name), self.people, 1)
             hint = (
                 f"Did you mean {close[0]!r}?"
                 if close
                 else f"{remedy('speakers', model=self.path)} lists those who are."
             )
             raise ModelError(f"{name!r} is not enrolled in this model. {hint}")
-        return self.people[canonical(name)]
+        return self.people[nfc(name)]
 
     def index_of(self, name: str) -> int:
         return self.indices_of(name)[0]

@@ -1,19 +1,14 @@
 """Speakers' names: which are allowed, when two are the same, and how many are shown."""
 
 import os
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 from qemspeech.errors import ParameterError
 from qemspeech.support.console import printable, width
+from qemspeech.support.text import nfc
 
 MAX_LISTED = 40
-
-
-def canonical(name: str) -> str:
-    """The form in which names are compared, NFC, so that é is the same as e with a combining accent."""
-    return unicodedata.normalize("NFC", name)
 
 
 def new_name(name: str) -> str:
@@ -21,7 +16,7 @@ def new_name(name: str) -> str:
     blank = not width("".join(name.split()))
     if blank or printable(name) != name or name.strip().casefold() == "unknown":
         raise ParameterError(f"{name!r} can't be a speaker's name. Use printable text other than 'unknown'.")
-    return canonical(name)
+    return nfc(name)
 
 
 def require_not_a_path(name: str, paths: Sequence[object]) -> None:

@@ -18,10 +18,10 @@ from qemspeech.speakers.store.model import (
     mostly_narrowband,
     records_of,
 )
-from qemspeech.speakers.store.names import canonical
 from qemspeech.speakers.store.settings import Settings
 from qemspeech.support.arrays import Array
 from qemspeech.support.parallel import Mapper
+from qemspeech.support.text import nfc
 
 
 class PaperPreset(Preset):
@@ -61,7 +61,7 @@ def _shared_clips(speakers: Sequence[Speaker]) -> list[SharedClips]:
     for speaker in speakers:
         for clip in speaker.clips:
             owner = owners.setdefault(clip.fingerprint, speaker.name)
-            if canonical(owner) != canonical(speaker.name):
+            if nfc(owner) != nfc(speaker.name):
                 shared.setdefault((owner, speaker.name), []).append(clip.label)
     return [SharedClips(first, later, labels) for (first, later), labels in shared.items()]
 
