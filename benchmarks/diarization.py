@@ -178,7 +178,8 @@ def diarization(corpora: Path, scratch: Path, seeds: int) -> Table:
 def diarization_doubt(corpora: Path, scratch: Path, seeds: int) -> Table:
     """The share of the confusion that lies in the tenth of each set's speech with the lowest scores."""
     rows = []
-    for title, cases in _sets(corpora, scratch, [*HELD_OUT, BUILT]):
+    together = [case for title in HELD_OUT for case in _cases(corpora, scratch, title)]
+    for title, cases in [*_sets(corpora, scratch, HELD_OUT), ("all of these", together)]:
         turns = sorted(each for case in cases for each in _confusion_by_turn(case))
         seconds, confused = np.cumsum([(0, 0, 0), *turns], axis=0).T[1:]
         rows.append(

@@ -101,9 +101,10 @@ class _Clusters:
         return directions @ directions.T
 
     def are_introductions(self) -> bool:
-        """Whether most are brief. Then they are people who speak in turn, and not stray pieces of the long ones."""
+        """Whether most are brief, and those hold much of the speech. Then they are no stray pieces of the others."""
         frames = self.frames[self.frames > self.tuned.window]
-        return bool((frames < self.tuned.introduction).sum() > max(2, len(frames) / 2))
+        brief = frames[frames < self.tuned.introduction]
+        return len(brief) > max(2, len(frames) / 2) and brief.sum() > frames.sum() / 3
 
     def merge_best(self, scores: Array) -> None:
         """Merge the pair with the highest score."""
@@ -139,11 +140,14 @@ def _drop_smallest(clusters: _Clusters, speech_frames: int) -> bool:
     """Give up a cluster that is too small to be a person. False if there is none."""
     tuned = clusters.tuned
     least = np.interp(speech_frames, (0, tuned.long_recording), (tuned.least_speech, tuned.least_speech_if_long))
-    if clusters.are_introductions():
-        least = tuned.window + 1
-    if len(clusters.frames) == 1 or clusters.frames.min() >= least:
+    small = clusters.frames < least
+    if clusters.are_introductions():  # where even a lone window is someone, unless it is like a neighbour
+        nearest = np.where(np.eye(len(small)), 0, clusters.cosines()).max(axis=1)
+        distinct = (clusters.frames >= tuned.least_speech_in_round) & (nearest < tuned.same_speaker_if_brief)
+        small = (clusters.frames <= tuned.window) & ~distinct
+    if len(small) == 1 or not small.any():
         return False
-    clusters.drop(int(clusters.frames.argmin()))
+    clusters.drop(int(np.where(small, clusters.frames, np.inf).argmin()))
     return True
 
 

@@ -39,6 +39,7 @@ class Tuning:
     long_recording: int = 180_000
     introduction: int = 0  # the most that someone says in a round of introductions; 0 looks for no such round
     same_speaker_in_round: float = 0.66
+    least_speech_in_round: int = 100  # for a cluster that is like no other
 
     # Resegmentation
     change: float = 0.5  # what a change of speaker costs within speech, in cosine times tenths of a second
