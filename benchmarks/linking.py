@@ -64,7 +64,7 @@ def lone_speakers(corpora: Path, cache: Path, name: str) -> list[tuple[str, Tran
                 samples = speech_of(clips)[: SECONDS * RATE]
                 return (by_telephone(samples), RATE // 2) if "telephone" in name else (samples, RATE)
 
-            found.append((person, diarized(cache / name / f"{number}.json", sound, speakers=1)))
+            found.append((person, diarized(cache / name / f"{number}.json", sound, speakers=1, segmenter="none")))
     return [(person, transcript) for person, transcript in found if transcript.speakers]
 
 

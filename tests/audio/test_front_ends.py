@@ -41,6 +41,7 @@ def test_a_file_gives_the_oracles_features(clip):
     np.testing.assert_allclose(clips.load_clip(clip, "paper").features, expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_librosa_front_end_is_librosas_across_blocks(clip, monkeypatch):
     monkeypatch.setattr("qemspeech.audio.features.mfcc.LIBROSA_BLOCK_FRAMES", 100)
     samples = soundfile.read(clip, dtype="float32")[0]

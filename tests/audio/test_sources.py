@@ -107,6 +107,7 @@ def test_what_is_no_recording_gets_a_parameter_error(make, message, speech):
 
 
 @pytest.mark.parametrize("front_end", ["paper", "librosa"])
+@pytest.mark.slow
 def test_a_single_word_is_enough(front_end, speech):
     word = saved(speech[8000:9600])
     assert np.isfinite(load_clip(word, front_end).features).all()

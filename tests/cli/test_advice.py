@@ -14,7 +14,7 @@ from qemspeech.cli import cli
 from qemspeech.errors import QemSpeechWarning
 from tests.systems import posix_only, words_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")]
 RELEASED = Path(__file__).parent.parent / "released"
 
 

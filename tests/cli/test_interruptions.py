@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")]
 
 PATIENCE = 30  # seconds, for what would otherwise never end
 START = "import pathlib, runpy, sys, time\n{}\nrunpy.run_module('qemspeech', run_name='__main__')"

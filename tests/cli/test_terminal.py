@@ -17,6 +17,7 @@ from qemspeech.support.console import shell_word
 from tests.diarization.conftest import talk, tiny  # noqa: F401
 from tests.systems import windows_only
 
+pytestmark = pytest.mark.slow
 NAMES = {"王芳": "synthetic01", "Zoë O'Neil": "synthetic04"}
 
 

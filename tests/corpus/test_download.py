@@ -20,6 +20,7 @@ from qemspeech.corpus.retries import retry_after
 from qemspeech.errors import DownloadError, QemSpeechWarning
 from qemspeech.support.files import scratch_beside
 
+pytestmark = pytest.mark.slow
 ANN, BOB = "ann-20100101-abc", "bob-20100202-def"
 
 

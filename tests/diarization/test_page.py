@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from benchmarks.browser import chromium, find_chromium
 
 import qemspeech
+from benchmarks.browser import chromium, find_chromium
 from qemspeech.audio.decoding.decode import read_recording
 from qemspeech.audio.decoding.recording import Gap, Recording
 from qemspeech.diarization.pipeline import Diarizer

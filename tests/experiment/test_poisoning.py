@@ -8,6 +8,7 @@ from qemspeech.experiment.poisoning.poisons import poison_frames, scale_frames
 from qemspeech.experiment.poisoning.summary import SHARES, Condition, movement, protection
 from qemspeech.experiment.resampling import Measured, Tally
 
+pytestmark = pytest.mark.slow
 # Each speaker's frames lie about their own number.
 MATRICES = {str(at): np.random.default_rng(at).normal(at, 0.01, (n, 3)) for at, n in enumerate([1000, 50, 400])}
 

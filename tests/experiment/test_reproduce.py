@@ -22,6 +22,7 @@ from qemspeech.experiment.reproduce.claims import judge
 from qemspeech.experiment.reproduce.record import Record
 from qemspeech.experiment.resampling import Measured
 
+pytestmark = pytest.mark.slow
 HOSTILE = "=<script>alert(1)<&$\\x_{"
 QUICK = {"components": 4, "n_init": 1, "max_iter": 4, "seeds": 1, "jobs": 1, "delta_mu": [0, 0.25]}
 

@@ -6,6 +6,7 @@ import pytest
 import qemspeech
 from tests.helpers import wait_for
 
+pytestmark = pytest.mark.slow
 QUICK = {"components": 4, "n_init": 1, "max_iter": 10, "seeds": 2, "jobs": 1}
 GRID = {"delta_mu": [0.1, 0.2, 500], "noise": ["truncated"], "max_loss": 0.2}
 

@@ -17,6 +17,7 @@ from qemspeech.errors import AudioError, ModelError, ParameterError
 from tests.recordings import encoded, saved
 from tests.sounds import LOUD_NOISES, tune
 
+pytestmark = pytest.mark.slow
 HISS = np.random.default_rng(0).normal(0, 1e-3, 48000)
 
 

@@ -196,6 +196,7 @@ def test_rows_whose_squares_overflow_float32_change_nothing(kind):
     np.testing.assert_allclose(first, second, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_memory_map_takes_less_memory_than_a_score_for_each_row(tmp_path):
     n = 1_500_000
     x = np.memmap(tmp_path / "rows", np.float32, "w+", shape=(n, 3))

@@ -27,6 +27,7 @@ from qemspeech.pretrained.detector import Detector
 from qemspeech.pretrained.encoder import Encoder
 from tests.tiny_models import write_detector
 
+pytestmark = pytest.mark.slow
 TOKEN = "hf_made_up"
 
 

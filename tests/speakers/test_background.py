@@ -12,7 +12,7 @@ from qemspeech.speakers.presets.robust.vtlp import copies_for
 from qemspeech.speakers.store.model import Draft
 from qemspeech.speakers.store.model_file import load_for_change
 
-pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")]
 
 
 def mixtures(path):

@@ -86,6 +86,7 @@ def test_a_list_with_no_labels_gives_scores_alone(voices, background_model, run)
     assert header == ["first", "second", "score"] and [float(row[2]) for row in rows] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_clips_that_are_in_the_background_are_said_to_flatter(crowd, own_voices, background_model, run):
     Path("list.txt").write_text("1 synthetic01/00.wav synthetic01/01.wav\n0 synthetic01/00.wav synthetic02/00.wav\n")
     said = run("compare", "--trials", "list.txt", "--audio-dir", crowd / "train", "--model", background_model).stderr

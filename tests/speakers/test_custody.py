@@ -12,7 +12,7 @@ from qemspeech.speakers.enrolment import training
 from qemspeech.support.files import locked
 from tests.systems import link, posix_only, windows_only
 
-pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")]
 RELEASED = Path(__file__).parent.parent / "released" / "format1" / "paper.npz"  # of ann and bob
 QUICK = ["--components", 4, "--n-init", 1, "--max-iter", 3, "--jobs", 1]
 NO_FILES_HERE = ["pipe", "loop", "x" * 300] if os.name == "posix" else ["NUL", "new\\", "a?b", "my:model"]

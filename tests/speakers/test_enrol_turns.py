@@ -41,6 +41,7 @@ def wav(tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["paper", "robust", "neural"])
+@pytest.mark.slow
 def test_voices_enrolled_from_turns_are_known_again(run, tmp_path, tiny_encoder, preset):
     write_meeting(tmp_path / "meeting.wav"), write_rttm(tmp_path / "m.rttm")
     if preset == "paper":

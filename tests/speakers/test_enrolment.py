@@ -28,6 +28,7 @@ def test_it_works_from_the_first_speaker_and_says_what_it_lacks(voices, run):
 
 
 @pytest.mark.parametrize("preset", ["paper", "robust"])
+@pytest.mark.slow
 def test_enrolling_and_removing_equal_training_and_need_no_other_audio(own_voices, voices, tmp_path, preset, request):
     path, everyone = tmp_path / "m.npz", request.getfixturevalue(f"{preset}_model")
     shutil.rmtree(own_voices / "train/synthetic03")
@@ -42,6 +43,7 @@ def test_enrolling_and_removing_equal_training_and_need_no_other_audio(own_voice
     assert answers(voices, path) == answers(voices, without)
 
 
+@pytest.mark.slow
 def test_enrolments_at_once_lose_no_one(voices, tmp_path, command):
     names = ["synthetic01", "synthetic02", "synthetic03"]
     clips = {name: voices / "train" / name / "00.wav" for name in names}

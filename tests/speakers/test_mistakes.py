@@ -12,7 +12,7 @@ from qemspeech.errors import ModelError, QemSpeechWarning
 from qemspeech.speakers.presets.robust.format1 import trace_sources
 from qemspeech.speakers.store.model_file import load_for_change
 
-pytestmark = pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")]
 RELEASED = Path(__file__).parent.parent / "released" / "format1"
 
 

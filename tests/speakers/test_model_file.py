@@ -39,7 +39,7 @@ def flipped(path, good, member="means"):
         (rewritten(means=lambda means: means * np.nan), "damaged"),
         (rewritten(means=lambda means: np.full(means.shape, -np.inf, np.float16)), "damaged"),
         (rewritten(means=lambda means: means.astype(object)), "damaged"),
-        (rewritten(format_version=lambda version: version + 2), "newer"),
+        (rewritten(format_version=lambda version: version + 100), "newer"),
     ],
 )
 def test_an_unusable_model_is_named_with_its_cause(write, cause, paper_model, tmp_path):

@@ -47,6 +47,7 @@ def test_an_accuracy_over_one_speaker_says_that_it_means_nothing(voices, paper_m
 
 
 @pytest.mark.filterwarnings("ignore::qemspeech.errors.QemSpeechWarning")
+@pytest.mark.slow
 def test_a_misfiled_first_clip_does_not_switch_the_model_off(voices, tmp_path):
     path = tmp_path / "m.npz"
     qemspeech.enroll("B", voices / "train/synthetic02", model=path)

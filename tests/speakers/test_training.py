@@ -30,6 +30,7 @@ def as_estimator(model, fit):
 
 
 @pytest.mark.parametrize("preset", ["paper", "robust"])
+@pytest.mark.slow
 def test_a_seed_gives_the_same_model_whatever_the_jobs(voices, tmp_path, run, preset):
     def means(*words):
         assert run("train", "--data-dir", voices, "--preset", preset, "--components", 8, *words).exit_code == 0
@@ -72,6 +73,7 @@ def test_scores_and_measures_equal_a_slow_reference(voices, tmp_path, kind, monk
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_train_reaches_every_option_and_the_file_stores_it(voices, run, options):
     flags = [word for name, value in (QUICK | options).items() for word in ("--" + name.replace("_", "-"), value)]
     assert "fits converged" in run("train", "--data-dir", voices, *flags).stdout

@@ -26,7 +26,7 @@ from qemspeech.support.parallel import workers
 from qemspeech.support.progress import progress
 from qemspeech.support.stopping import stop_if_asked
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")]
 
 
 @pytest.fixture

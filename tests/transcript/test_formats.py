@@ -55,12 +55,14 @@ def test_speakers_times_and_text_come_back(read, to, document):
 
 @pytest.mark.parametrize("to", ["srt", "vtt", "eaf", "textgrid"])
 @given(document=transcripts())
+@pytest.mark.slow
 def test_line_breaks_come_back(read, to, document):
     assert rows(read(FORMATS[to].encode(document))) == rows(document)
 
 
 @pytest.mark.parametrize("to", READ_BACK)
 @given(document=transcripts())
+@pytest.mark.slow
 def test_turns_with_no_text_come_back(read, to, document):
     document = replace(document, segments=())
     assert rows(again := read(FORMATS[to].encode(document))) == rows(document) and not again.segments
