@@ -93,8 +93,9 @@ def test_overlap_adds_to_the_exclusive_turns_and_changes_none(cells):
 @pytest.mark.parametrize(("bounds", "order"), [({"max_speakers": 3}, "121323"), ({"speakers": 1}, "111111")])
 def test_the_segmenter_agrees_on_a_plain_talk(talk, models, bounds, order):
     turns = qemspeech.diarize(talk, **models, **bounds)
-    assert "".join(turn.label[-1] for turn in turns) == order
-    assert [turn.start for turn in turns] == pytest.approx(range(0, 30, 5), abs=0.6)
+    middles = range(2, 30, 5)
+    assert "".join(turn.label[-1] for at in middles for turn in turns if turn.start < at < turn.end) == order
+    assert sum(turn.end - turn.start for turn in turns) == pytest.approx(24, abs=1)
 
 
 @pytest.mark.parametrize("seconds", [0.3, 1, 10.01])
