@@ -35,8 +35,8 @@ def label_turns(
         totals[label] = totals.get(label, 0) + (span.end - span.start) * found.centroids[span.speaker]
         clock = on_the_files_clock(np.arange(span.start, span.end), recording.gaps)
         borders = [0, *(np.flatnonzero(np.diff(clock) > 1) + 1), len(clock)]
-        times = (np.array([clock[a], clock[b - 1] + 1]) / FRAMES_PER_SECOND for a, b in pairwise(borders))
-        (second if span.second else main).extend(Turn(start, end, label) for start, end in times)
+        pieces = (np.array([clock[a], clock[b - 1] + 1]) / FRAMES_PER_SECOND for a, b in pairwise(borders))
+        (second if span.second else main).extend(Turn(start, end, label) for start, end in pieces)
     limits = recording.original_time(0.0), recording.original_time(recording.seconds)
     turns = main = _round(join_turns(main, *limits, tuned.longest_pause, tuned.margin))
     if second and not exclusive:
