@@ -34,7 +34,7 @@ def in_forks(count: int, task: Callable[[Any], T], items: Sequence[Any]) -> Gene
     if not _can_fork() or (pool := _forked_pool(count, stop, task, items)) is None:
         yield from in_threads(count, task, items)
         return
-    size = 1 + len(items) // (BATCHES_A_FORK * count)
+    size = max(1, len(items) // (BATCHES_A_FORK * count))
     batches = [slice(first, first + size) for first in range(0, len(items), size)]
     with closing(_results(pool, stop, len(batches), _run_inherited, batches)) as results:
         for batch in results:

@@ -107,6 +107,7 @@ def test_channels_share_no_label_but_each_file_starts_again(talk, tiny):
 
 def test_only_diarize_has_the_longer_limit(talk, tiny, monkeypatch):
     monkeypatch.setattr("qemspeech.audio.decoding.assembly.MAX_SECONDS", 2)
+    monkeypatch.setattr("qemspeech.audio.decoding.sources.SHORT_FILE_BYTES", 0)  # no limit concerns a short file
     assert qemspeech.diarize(talk, **tiny) and qemspeech.diarize(talk, **tiny, channel="each")
     with pytest.raises(AudioError, match="too long"):
         read_recording(talk)

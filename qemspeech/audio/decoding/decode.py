@@ -6,13 +6,14 @@ from dataclasses import replace
 from numbers import Integral
 from typing import IO, TypeVar
 
-from qemspeech.audio.decoding.assembly import Assembly, is_silent
+from qemspeech.audio.decoding.assembly import Assembly, falls_off_at_4k, is_silent
 from qemspeech.audio.decoding.callbacks import Window
 from qemspeech.audio.decoding.clipping import is_clipped
 from qemspeech.audio.decoding.readers import Findings, read_samples
 from qemspeech.audio.decoding.recording import RATE, Recording
 from qemspeech.audio.decoding.routing import read_file
-from qemspeech.audio.decoding.sources import Opened, Samples, Source, name_of, opened
+from qemspeech.audio.decoding.sources import Opened, Samples, ShortFile, Source, name_of, opened
+from qemspeech.audio.decoding.wave import ready_samples
 from qemspeech.errors import AudioError, ParameterError, SilenceError
 from qemspeech.support import file_kinds as formats
 from qemspeech.support.advice import CHOOSE_CHANNEL
@@ -73,6 +74,9 @@ def decode(
     if isinstance(held, Recording):
         require_channel(None if or_mono else channel, 1)
         return replace(checked(held, shortest), notes=())  # which were given when it was read
+    if channel is None and isinstance(held, ShortFile) and (samples := ready_samples(held.getvalue())) is not None:
+        notes = (CLIPPED,) if is_clipped(samples) else ()  # there is nothing to mix, resample or mend
+        return checked(Recording(samples, falls_off_at_4k(samples), notes=notes), shortest)
     assembly, found = _assemble(held, channel)
     _require_length(assembly.seconds, shortest)
     require_channel(None if or_mono and assembly.channels == 1 else channel, assembly.channels)

@@ -10,7 +10,7 @@ import numpy as np
 from qemspeech.audio.decoding.callbacks import Window, guarded
 from qemspeech.audio.decoding.recording import Gap
 from qemspeech.audio.decoding.sources import Samples
-from qemspeech.audio.decoding.wave import MP3, Wave, WithTrueLength
+from qemspeech.audio.decoding.wave import MP3, Wave, WithTrueLength, from_16_bits
 from qemspeech.support.arrays import Array
 
 BLOCK_VALUES = 2**21
@@ -58,7 +58,7 @@ def read_plain_wave(file: Window, wave: Wave, found: Findings) -> Iterator[Chunk
     seconds = frames / max(wave.rate, 1)
     file.seek(wave.start)
     for done in range(0, frames, step):
-        samples = np.frombuffer(file.read(min(step, frames - done) * frame_bytes), "<i2") * np.float32(2**-15)
+        samples = from_16_bits(file.read(min(step, frames - done) * frame_bytes))
         yield Chunk(samples.reshape(-1, wave.channels), wave.rate, seconds)
     found.compare_lengths(wave.promised, wave.length, seconds)
 

@@ -16,6 +16,7 @@ from qemspeech.support.files import PathLike
 from qemspeech.support.stopping import stop_if_asked
 
 MOST_CHANNELS = 64
+SHORT_FILE_BYTES = 2**22
 LOUDEST_FLOAT = 100  # floats beyond it are on an integer scale
 _SAMPLE_KEYS, _RATE_KEYS = ("waveform", "array", "raw"), ("sample_rate", "sampling_rate")
 
@@ -30,6 +31,10 @@ class Samples(NamedTuple):
     rate: int
     zero: float
     scale: float
+
+
+class ShortFile(io.BytesIO):
+    """A file of at most `SHORT_FILE_BYTES`, read whole."""
 
 
 Opened: TypeAlias = IO[bytes] | Samples | Recording
@@ -69,7 +74,7 @@ def opened(source: Source) -> Iterator[Opened]:
     """`source` in a form that can be read many times. An AudioError from inside comes out with its name."""
     with named_errors(name_of(source)):
         if isinstance(source, str | os.PathLike):
-            with open(source, "rb") as file, _seekable(file) as copy:  # noqa: PTH123 (a Path would take "" for ".")
+            with open(source, "rb") as file, _seekable(_in_memory_if_short(file)) as copy:  # noqa: PTH123 (quicker)
                 yield copy
         elif hasattr(source, "read"):
             with _seekable(source) as copy:
@@ -80,6 +85,15 @@ def opened(source: Source) -> Iterator[Opened]:
             yield _samples(_pair_in(source))
         else:
             yield source if isinstance(source, Recording) else _samples(source)
+
+
+def _in_memory_if_short(file: IO[bytes]) -> IO[bytes]:
+    """A clip's header is probed many times, and its samples are read twice: to hash them and to decode them."""
+    if not 0 < os.fstat(file.fileno()).st_size <= SHORT_FILE_BYTES:
+        return file
+    copy = ShortFile(file.read())
+    copy.name = file.name
+    return copy
 
 
 @contextmanager

@@ -10,11 +10,14 @@ import numpy as np
 
 from qemspeech.audio.decoding import tags
 from qemspeech.audio.decoding.callbacks import Window
+from qemspeech.audio.decoding.recording import RATE
+from qemspeech.support.arrays import Array
 from qemspeech.support.file_kinds import is_wave
 
 PCM, FLOAT, MP3, EXTENSIBLE = 1, 3, 0x55, 0xFFFE
 METADATA = (b"LIST", b"id3 ", b"bext", b"iXML", b"cue ", b"JUNK", b"_PMX", *tags.SIGNATURES)
 LOUDEST_SOUND = 48  # the mean top byte of samples; that of random bytes is 64
+_SHORTEST_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 
 
 class Wave(NamedTuple):
@@ -32,6 +35,23 @@ class Wave(NamedTuple):
     @property
     def is_plain(self) -> bool:
         return self.codec == PCM and self.bits == 16 and self.channels > 0
+
+
+def ready_samples(data: bytes) -> Array | None:
+    """The samples of a whole 16 kHz, 16-bit mono file with the shortest header, as most corpora have. Else None."""
+    length = len(data) - _SHORTEST_HEADER.size
+    if length <= 0 or length % 2:
+        return None
+    layout = PCM, 1, RATE, 2 * RATE, 2, 16
+    if not data.startswith(_SHORTEST_HEADER.pack(b"RIFF", len(data) - 8, b"WAVEfmt ", 16, *layout, b"data", length)):
+        return None
+    return from_16_bits(memoryview(data)[-length:])
+
+
+def from_16_bits(data: bytes | memoryview) -> Array:
+    samples = np.frombuffer(data, "<i2").astype(np.float32)
+    samples *= 2**-15
+    return samples
 
 
 def locate_samples(file: Window) -> Wave | None:
