@@ -88,7 +88,8 @@ def diarize(
         With `file`, `start`, `end`, `label` (a name, or speaker-1, speaker-2 and so on), `speaker` (the name, or
         None), `perhaps` (a name that just missed the threshold), `score` (how much nearer the turn is to its speaker
         than to any other) and `channel`. A recording that can't be used raises AudioError, with `out` once the rest are
-        done. Under "each", an unusable channel only warns. `diarize_each` gives a Transcript or an error for each recording.
+        done. Under "each", an unusable channel only warns.
+        `diarize_each` gives a Transcript or an error for each recording.
 
     Examples
     --------
